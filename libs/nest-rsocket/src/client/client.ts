@@ -1,0 +1,66 @@
+import { Logger } from '@nestjs/common';
+import { EventEmitter } from 'node:events';
+import {
+  Client,
+  ErrorCode,
+  type ClientOptions,
+  type ClientStatus,
+  type RSocketError,
+} from 'nest-rsocket/core';
+import { RSocketRequester, type RSocketClientEvents } from './requester.js';
+
+export interface RSocketClientOptions extends ClientOptions {
+  /** With several, calls are balanced over them. */
+  url: string | readonly string[];
+}
+
+/** A `ClientProxy` with all of RSocket's interactions. It connects on its first call. */
+export class RSocketClient extends RSocketRequester {
+  readonly #client: Client;
+  private readonly events = new EventEmitter();
+
+  constructor(options: RSocketClientOptions) {
+    super();
+    if (!options?.url)
+      throw new TypeError("RSocketClient needs the option url, such as 'tcp://127.0.0.1:7878'.");
+    this.#client = new Client(options.url, { logger: new Logger('RSocket'), ...options });
+    this.#client.onStatus((status, reason) => this.onStatus(status, reason));
+  }
+
+  protected get requester(): Client {
+    return this.#client;
+  }
+
+  /** Resolves when the server has accepted the connection. */
+  connect(): Promise<void> {
+    return this.#client.connect();
+  }
+
+  /** Delivers the calls it has accepted and waits for their answers, then ends the streams and the connection. */
+  close(): Promise<void> {
+    return this.#client.close();
+  }
+
+  override on<Event extends keyof RSocketClientEvents>(
+    event: Event,
+    callback: RSocketClientEvents[Event],
+  ): void {
+    this.events.on(event, callback);
+  }
+
+  /** The core's client. */
+  unwrap<T = Client>(): T {
+    return this.#client as T;
+  }
+
+  private onStatus(status: ClientStatus, reason: RSocketError | undefined): void {
+    const { events } = this;
+    // Nest's clients report nothing until the first attempt has an outcome.
+    if (status === 'connecting') return;
+    const isDeliberate = !reason || (reason.code === Number(ErrorCode.CONNECTION_CLOSE) && !reason.remote);
+    this._status$.next(status);
+    if (!isDeliberate && events.listenerCount('error') > 0) events.emit('error', reason);
+    if (status === 'connected') events.emit('connect');
+    if (status === 'disconnected') events.emit('close');
+  }
+}

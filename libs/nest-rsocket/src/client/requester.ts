@@ -1,0 +1,144 @@
+import { Logger } from '@nestjs/common';
+import { ClientProxy, type MsPattern, type ReadPacket, type WritePacket } from '@nestjs/microservices';
+import {
+  quote,
+  type CallOptions,
+  type ClientStatus,
+  type MetadataInit,
+  type MetadataPushOptions,
+  type Requester,
+  type RSocketError,
+  type Source,
+} from 'nest-rsocket/core';
+import { AsyncSubject, Observable, lastValueFrom } from 'rxjs';
+import { RSocketStream } from '../stream.js';
+
+/** A route, one of Nest's object patterns, or `null` for a peer that does no routing. */
+type Route = MsPattern | null;
+
+export type RSocketClientEvents = {
+  connect: () => void;
+  /** The connection was lost or could not be made. */
+  error: (error: RSocketError) => void;
+  close: () => void;
+};
+
+const logger = new Logger('RSocket');
+
+/** The calls of an `RSocketClient`, and of `connection.client`, which calls the other way. */
+export abstract class RSocketRequester extends ClientProxy<RSocketClientEvents, ClientStatus> {
+  protected abstract get requester(): Requester;
+
+  /** Request-response, on subscription. From a nest-rsocket handler, every value of its Observable arrives. */
+  override send<Result = unknown, Input = unknown>(
+    route: Route,
+    data?: Input,
+    options?: CallOptions,
+  ): Observable<Result> {
+    return new Observable((subscriber) =>
+      this.requester.subscribe(
+        'send',
+        this.routeOf(route),
+        this.dispatched(route, data),
+        options,
+        subscriber,
+      ),
+    );
+  }
+
+  /** Fire-and-forget, sent with or without a subscriber. Completes once written. */
+  override emit<Result = void, Input = unknown>(
+    route: Route,
+    data?: Input,
+    options?: CallOptions,
+  ): Observable<Result> {
+    return hot((observer) =>
+      this.requester.subscribe(
+        'fire-and-forget',
+        this.routeOf(route),
+        this.dispatched(route, data),
+        options,
+        observer,
+      ),
+    );
+  }
+
+  /** Each subscription or loop makes its own request, and leaving it cancels that request. */
+  stream<Item = unknown>(route: Route, data?: unknown, options?: CallOptions): RSocketStream<Item> {
+    return this.items('stream', route, data, options);
+  }
+
+  /** Like `stream`. An iterable source is read only as fast as the responder reads. */
+  channel<Item = unknown>(route: Route, source: Source, options?: CallOptions): RSocketStream<Item> {
+    return this.items('channel', route, source, options);
+  }
+
+  /** Sent with or without a subscriber. Completes once written. */
+  metadataPush(metadata: MetadataInit, { route, ...options }: MetadataPushOptions = {}): Observable<void> {
+    return hot((observer) =>
+      this.requester.subscribe('metadata-push', route ?? null, undefined, { ...options, metadata }, observer),
+    );
+  }
+
+  // Nest's own `send` and `emit` are built on these two. Ours skip them, and the queues around them.
+
+  protected publish({ pattern, data }: ReadPacket, callback: (packet: WritePacket) => void): () => void {
+    const subscription = this.send(pattern as Route, data).subscribe({
+      next: (response) => callback({ response }),
+      error: (err: unknown) => callback({ err }),
+      complete: () => callback({ isDisposed: true }),
+    });
+    return () => subscription.unsubscribe();
+  }
+
+  protected dispatchEvent<T>({ pattern, data }: ReadPacket): Promise<T> {
+    return lastValueFrom(this.emit<T>(pattern as Route, data));
+  }
+
+  private items<Item>(
+    kind: 'stream' | 'channel',
+    route: Route,
+    data: unknown,
+    options?: CallOptions,
+  ): RSocketStream<Item> {
+    return new RSocketStream(
+      () => this.requester[kind]<Item>(this.routeOf(route), data as Source, options)[Symbol.asyncIterator](),
+      (subscriber) => this.requester.subscribe(kind, this.routeOf(route), data, options, subscriber),
+    );
+  }
+
+  private routeOf(route: Route): string | null {
+    return typeof route === 'string' || route === null ? route : this.normalizePattern(route);
+  }
+
+  /** Nest 12 lets instrumentation see each outgoing packet. */
+  private dispatched(route: Route, data: unknown): unknown {
+    return this.onDispatchHook ? this.createPacket(route, data).data : data;
+  }
+}
+
+/** Starts a one-way call now. Like Nest's `emit`, it gives one empty value, so `firstValueFrom` works. */
+function hot<T>(
+  start: (observer: Pick<AsyncSubject<T>, 'next' | 'error' | 'complete'>) => void,
+): Observable<T> {
+  const outcome = new AsyncSubject<T>();
+  let watched = false;
+  const error = (failure: unknown): void => {
+    outcome.error(failure);
+    setImmediate(
+      () =>
+        watched ||
+        logger.warn(`A one-way call with no subscriber failed: ${quote((failure as Error).message)}`),
+    );
+  };
+  outcome.next(undefined as T);
+  try {
+    start({ next: (value) => outcome.next(value), error, complete: () => outcome.complete() });
+  } catch (failure) {
+    error(failure);
+  }
+  return new Observable((subscriber) => {
+    watched = true;
+    return outcome.subscribe(subscriber);
+  });
+}

@@ -1,0 +1,65 @@
+import { BaseRpcContext } from '@nestjs/microservices';
+import type { Connection, IncomingRequest, Interaction, Metadata, RouteParams } from 'nest-rsocket/core';
+import { RSocketConnection } from './connection.js';
+
+const BRAND = Symbol.for('nest-rsocket.context');
+const NO_ARGS = Object.freeze([]) as [];
+
+/** The `@Ctx()` of an RSocket handler, and `switchToRpc().getContext()` in a guard or an interceptor. */
+export class RSocketContext extends BaseRpcContext<[]> {
+  readonly #connection: Connection;
+  readonly #request: IncomingRequest | undefined;
+
+  /** @internal A SETUP has no request. */
+  constructor(
+    connection: Connection,
+    request: IncomingRequest | undefined,
+    private readonly pattern: string,
+    readonly params: RouteParams,
+  ) {
+    super(NO_ARGS);
+    this.#connection = connection;
+    this.#request = request;
+  }
+
+  /** The route that the caller named, or `''`. */
+  get route(): string {
+    return (this.#request ?? this.#connection.setup).route ?? '';
+  }
+
+  get interaction(): Interaction | 'setup' {
+    return this.#request?.interaction ?? 'setup';
+  }
+
+  get metadata(): Metadata {
+    return (this.#request ?? this.#connection.setup).metadata;
+  }
+
+  /** Aborts on cancel or disconnect. */
+  get signal(): AbortSignal {
+    return (this.#request ?? this.#connection).signal;
+  }
+
+  get connection(): RSocketConnection {
+    return RSocketConnection.of(this.#connection);
+  }
+
+  /** The core's request, as server interceptors saw it. A SETUP has none. */
+  get request(): IncomingRequest | undefined {
+    return this.#request;
+  }
+
+  /** The pattern of the handler, as on Nest's own contexts. */
+  getPattern(): string {
+    return this.pattern;
+  }
+
+  get [BRAND](): true {
+    return true;
+  }
+
+  /** A process that loads both the ESM and the CommonJS build has two copies of this class. */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return typeof value === 'object' && value !== null && BRAND in value;
+  }
+}

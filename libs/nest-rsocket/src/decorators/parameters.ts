@@ -1,0 +1,65 @@
+import { createParamDecorator, type ExecutionContext, type PipeTransform, type Type } from '@nestjs/common';
+import { RSocketContext } from '../context.js';
+import { asDeclared, dataTypeOf, describeHandler } from '../handlers/description.js';
+import { InboundStream } from '../handlers/inbound.js';
+
+type Pipe = PipeTransform | Type<PipeTransform>;
+
+function isPipe(value: unknown): value is Pipe {
+  const instance: unknown = typeof value === 'function' ? value.prototype : value;
+  return typeof (instance as Partial<PipeTransform> | undefined)?.transform === 'function';
+}
+
+/** A parameter that `read` fills on RSocket, and that is `undefined` on any other transport. */
+function parameter(
+  read: (context: RSocketContext) => unknown,
+  name: string | undefined,
+  pipes: Pipe[],
+): ParameterDecorator {
+  const factory = (_name: unknown, execution: ExecutionContext): unknown => {
+    const context: unknown = execution.getArgByIndex(1);
+    return context instanceof RSocketContext ? read(context) : undefined;
+  };
+  return createParamDecorator(factory)(name, ...pipes);
+}
+
+/** A variable of the route pattern, or without a name all of them. */
+export function RouteParam(name?: string, ...pipes: Pipe[]): ParameterDecorator {
+  return parameter(({ params }) => (name === undefined ? params : params[name]), name, pipes);
+}
+
+/** The metadata entry of this MIME type, through the type's codec unless declared a string or bytes. */
+export function MetadataParam(mimeType: string, ...pipes: Pipe[]): ParameterDecorator {
+  return (target, key, index) => {
+    const declared = (Reflect.getMetadata('design:paramtypes', target, key!) as unknown[] | undefined)?.[
+      index
+    ];
+    const type = dataTypeOf(declared);
+    const read = ({ request, connection }: RSocketContext): unknown =>
+      asDeclared(
+        (request ?? connection.setup).readMetadata(mimeType, type === 'raw' ? 'bytes' : type),
+        declared,
+      );
+    parameter(read, mimeType, pipes)(target, key, index);
+  };
+}
+
+/**
+ * Makes the handler a channel, and gives it the requester's items as an `RSocketStream`. Pipes run on
+ * each item. TypeScript does not reflect a type argument, so name the items' class to have them validated.
+ */
+export function Inbound(itemClassOrPipe?: Type | Pipe, ...pipes: Pipe[]): ParameterDecorator {
+  const itemClass = isPipe(itemClassOrPipe) ? undefined : itemClassOrPipe;
+  const allPipes = isPipe(itemClassOrPipe) ? [itemClassOrPipe, ...pipes] : pipes;
+  return (target, key, index) => {
+    describeHandler(Reflect.get(target, key!) as object, {
+      isChannel: true,
+      ...(itemClass && { payloadClass: itemClass }),
+    });
+    parameter(({ request }) => InboundStream.of(request!, itemClass), undefined, allPipes)(
+      target,
+      key,
+      index,
+    );
+  };
+}

@@ -1,0 +1,117 @@
+import { Logger } from '@nestjs/common';
+import { Server, type MessageHandler, type MsPattern } from '@nestjs/microservices';
+import {
+  RoutePattern,
+  Router,
+  Routes,
+  type Connection,
+  type IncomingRequest,
+  type Responder,
+} from 'nest-rsocket/core';
+import { isObservable, lastValueFrom } from 'rxjs';
+import { RSocketContext } from '../context.js';
+import { RSOCKET } from '../transport-id.js';
+import { asDeclared, type HandlerExtras } from './description.js';
+import { fromFilterOutput, fromNestException } from './errors.js';
+import { openNestSeams } from './nest-seams.js';
+import { register, type NestHandler, type Registration } from './registration.js';
+import { toResponse } from './result.js';
+
+/** Nest's instrumentation hooks. Nest 11.0 has neither. */
+type StartHook = (transportId: unknown, context: RSocketContext, done: () => Promise<unknown>) => void;
+type EndHook = (transportId: unknown, context: RSocketContext) => void;
+
+// eslint-disable-next-line @typescript-eslint/no-unsafe-function-type -- Nest's own constraint
+type Events = Record<string, Function>;
+
+export interface Handlers {
+  readonly responder: Responder;
+  /** Runs the `@ConnectPattern` for a new connection, if one matches. Throws to refuse it. */
+  readonly onSetup: (connection: Connection) => Promise<void>;
+}
+
+/** Collects Nest's handlers and runs them for requests. A server is one, and so is a client's controllers. */
+export abstract class HandlerHost<E extends Events = Events, Status extends string = string> extends Server<
+  E,
+  Status
+> {
+  override transportId: symbol = RSOCKET;
+  protected override readonly logger = new Logger('RSocket');
+  private readonly handlers: NestHandler[] = [];
+  private startHook: StartHook | undefined;
+  private endHook: EndHook | undefined;
+
+  constructor() {
+    super();
+    openNestSeams();
+  }
+
+  override setOnProcessingStartHook(hook: Parameters<Server['setOnProcessingStartHook']>[0]): void {
+    this.startHook = hook as StartHook;
+  }
+
+  override setOnProcessingEndHook(hook: Parameters<Server['setOnProcessingEndHook']>[0]): void {
+    this.endHook = hook as EndHook;
+  }
+
+  override addHandler(
+    pattern: MsPattern,
+    callback: MessageHandler,
+    isEvent = false,
+    extras: HandlerExtras = {},
+  ): void {
+    const route = this.normalizePattern(pattern);
+    // Nest chains the event handlers of one pattern behind the first, and runs them all.
+    const joinsChain = isEvent && this.getHandlers().get(route)?.isEventHandler === true;
+    super.addHandler(pattern, callback, isEvent, extras);
+    if (!joinsChain) this.handlers.push({ pattern: route, callback, isEvent, extras });
+  }
+
+  /** Throws for duplicate or ambiguous routes. */
+  protected compileHandlers(): Handlers {
+    const routes = new Routes(fromNestException);
+    const connectRoutes = new Router<Registration>();
+    for (const registration of this.handlers.map(register)) {
+      const { pattern, serves, name } = registration;
+      const handle = (request: IncomingRequest): unknown => this.handle(registration, request);
+      routes.add(pattern, Object.fromEntries(serves.map((interaction) => [interaction, handle])), name);
+      if (serves.includes('metadataPush')) connectRoutes.add(new RoutePattern(pattern), registration);
+    }
+    return { responder: routes, onSetup: (connection) => this.handleSetup(connectRoutes, connection) };
+  }
+
+  private handle(registration: Registration, request: IncomingRequest): Promise<unknown> {
+    const data = asDeclared(request.read(registration.dataType), registration.payloadClass);
+    const context = new RSocketContext(request.connection, request, registration.pattern, request.params);
+    request.overflow = registration.overflow;
+    if (this.endHook) request.onEnd(() => this.endHook!(this.transportId, context));
+    return this.invoke(registration, data, context).then((result) => toResponse(result, request));
+  }
+
+  private async handleSetup(routes: Router<Registration>, connection: Connection): Promise<void> {
+    const match = routes.find(connection.setup.route ?? '').at(0);
+    if (!match) return;
+    const { value: registration, params } = match;
+    const context = new RSocketContext(connection, undefined, registration.pattern, params);
+    try {
+      const data = asDeclared(connection.setup.read(registration.dataType), registration.payloadClass);
+      let result = await this.invoke(registration, data, context);
+      while (isObservable(result)) result = await lastValueFrom(result, { defaultValue: undefined });
+    } catch (error) {
+      throw fromNestException(fromFilterOutput(error));
+    } finally {
+      this.endHook?.(this.transportId, context);
+    }
+  }
+
+  private invoke({ callback }: Registration, data: unknown, context: RSocketContext): Promise<unknown> {
+    const { startHook } = this;
+    if (!startHook) return callback(data, context);
+    return new Promise((resolve, reject) => {
+      const started = startHook(this.transportId, context, () =>
+        callback(data, context).then(resolve, reject),
+      );
+      Promise.resolve(started).catch(reject);
+    });
+  }
+}

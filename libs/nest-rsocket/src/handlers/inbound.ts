@@ -1,0 +1,94 @@
+import type { IncomingRequest } from 'nest-rsocket/core';
+import { Observable, type Observer, type Operator, type Subscriber, type Subscription } from 'rxjs';
+import { RSocketStream } from '../stream.js';
+import { asDeclared, dataTypeOf } from './description.js';
+
+const BRAND = Symbol.for('nest-rsocket.inbound');
+
+type Transform = (item: unknown) => unknown;
+type Subscribe = Observable<unknown>['subscribe'];
+
+/** The value of an `@Inbound()` parameter. */
+export class InboundStream extends RSocketStream<unknown> {
+  readonly [BRAND] = true;
+
+  constructor(
+    private readonly request: IncomingRequest,
+    private readonly items: AsyncIterator<unknown>,
+    readonly itemClass: unknown,
+  ) {
+    super(
+      () => items,
+      (subscriber) => {
+        push(items, subscriber, request).catch((error: unknown) => subscriber.error(error));
+        return () => void items.return?.();
+      },
+    );
+    failRequestOnUnhandledError(this, request);
+  }
+
+  static of(request: IncomingRequest, itemClass: unknown): InboundStream {
+    const stream = new InboundStream(request, request.items(dataTypeOf(itemClass)), itemClass);
+    return itemClass === Buffer ? stream.transformed((item) => asDeclared(item, itemClass)) : stream;
+  }
+
+  static is(value: unknown): value is InboundStream {
+    return typeof value === 'object' && value !== null && BRAND in value;
+  }
+
+  /** Each item goes through `transform` as it is read, and the first failure ends the input. */
+  transformed(transform: Transform): InboundStream {
+    const { items } = this;
+    const next = async (): Promise<IteratorResult<unknown>> => {
+      const result = await items.next();
+      try {
+        return result.done ? result : { done: false, value: await transform(result.value) };
+      } catch (error) {
+        await items.return?.();
+        throw error;
+      }
+    };
+    return new InboundStream(this.request, { next, return: () => items.return!() }, this.itemClass);
+  }
+}
+
+/** A subscriber cannot ask for a pause, but responses that pile up can: `inbound.pipe(…)` stays bounded. */
+async function push(
+  items: AsyncIterator<unknown>,
+  subscriber: Subscriber<unknown>,
+  request: IncomingRequest,
+): Promise<void> {
+  for (let result = await items.next(); !result.done; result = await items.next()) {
+    subscriber.next(result.value);
+    while (request.hasBacklog) await request.whenChanged();
+  }
+  subscriber.complete();
+}
+
+/**
+ * rxjs throws an error that has no callback into the event loop, and a peer can cause one at will by
+ * disconnecting. On this Observable, and on those piped from it, it fails the request.
+ */
+function failRequestOnUnhandledError<T>(observable: Observable<T>, request: IncomingRequest): Observable<T> {
+  const fail = (error: unknown): void => request.fail(error);
+  const subscribe = (
+    first?: Partial<Observer<T>> | ((item: T) => void) | null,
+    onError?: typeof fail | null,
+    complete?: () => void,
+  ): Subscription => {
+    const given: Partial<Observer<T>> =
+      typeof first === 'object' && first
+        ? first
+        : { next: first ?? undefined, error: onError ?? undefined, complete };
+    const observer = given.error
+      ? given
+      : { next: given.next?.bind(given), complete: given.complete?.bind(given), error: fail };
+    return Observable.prototype.subscribe.call(observable, observer as Observer<unknown> as never);
+  };
+  const lift = <R>(operator?: Operator<T, R>): Observable<R> =>
+    failRequestOnUnhandledError(
+      Observable.prototype.lift.call(observable, operator) as Observable<R>,
+      request,
+    );
+  return Object.assign(observable, { subscribe: subscribe as Subscribe, lift });
+}

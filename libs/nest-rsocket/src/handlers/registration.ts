@@ -1,0 +1,80 @@
+import type { MessageHandler } from '@nestjs/microservices';
+import type { DataType, Overflow, Responder } from 'nest-rsocket/core';
+import { dataTypeOf, descriptionIn, type HandlerExtras } from './description.js';
+
+type HandlerName = Exclude<keyof Responder, 'mapError'>;
+
+const HANDLER_NAMES = {
+  'request-response': 'requestResponse',
+  'fire-and-forget': 'fireAndForget',
+  stream: 'requestStream',
+  channel: 'requestChannel',
+} as const;
+const OVERFLOW_POLICIES = ['error', 'drop-oldest', 'drop-newest'];
+const PAYLOAD_TYPES = ['string', 'bytes', 'raw'];
+
+/** A handler as Nest hands it over, wrapped in its guards, interceptors, pipes and filters. */
+export interface NestHandler {
+  readonly pattern: string;
+  readonly callback: MessageHandler;
+  readonly isEvent: boolean;
+  readonly extras: HandlerExtras;
+}
+
+export interface Registration {
+  readonly name: string;
+  readonly pattern: string;
+  readonly callback: MessageHandler;
+  readonly serves: readonly HandlerName[];
+  readonly dataType: DataType | undefined;
+  readonly payloadClass: unknown;
+  readonly overflow: Overflow | undefined;
+}
+
+/** Throws if the handler's declarations contradict each other. */
+export function register(handler: NestHandler): Registration {
+  const { extras, callback } = handler;
+  const {
+    name = 'a handler (import RSocketModule to see which)',
+    connectPattern,
+    payloadClass,
+  } = descriptionIn(extras);
+  const { interaction, overflow: policy = 'error', bufferSize, payloadType } = extras;
+  const pattern = connectPattern ?? handler.pattern;
+  const refuse = (problem: string): never => {
+    throw new TypeError(`The route '${pattern}' of ${name} ${problem}.`);
+  };
+  const checkChoice = (option: string, value: string | undefined, choices: string[]): void => {
+    if (value !== undefined && !choices.includes(value))
+      refuse(`has ${option} '${value}'; choose from ${choices.join(', ')}`);
+  };
+  checkChoice('interaction', interaction, Object.keys(HANDLER_NAMES));
+  checkChoice('overflow', policy, OVERFLOW_POLICIES);
+  checkChoice('payloadType', payloadType, PAYLOAD_TYPES);
+  if (bufferSize !== undefined && !(Number.isInteger(bufferSize) && bufferSize > 0))
+    refuse('needs a bufferSize of 1 or more');
+  return {
+    name,
+    pattern,
+    callback,
+    serves: interactionsOf(handler, refuse),
+    dataType: payloadType ?? dataTypeOf(payloadClass),
+    payloadClass,
+    overflow: policy === 'error' && bufferSize === undefined ? undefined : { policy, bufferSize },
+  };
+}
+
+function interactionsOf({ extras, isEvent }: NestHandler, refuse: (problem: string) => never): HandlerName[] {
+  const { connectPattern, isChannel, isGenerator } = descriptionIn(extras);
+  const declared = isEvent ? 'fire-and-forget' : extras.interaction;
+  if (connectPattern !== undefined) return ['metadataPush'];
+  if (isChannel && declared !== undefined && declared !== 'channel') {
+    refuse(`serves ${declared}, but an @Inbound() parameter needs a channel`);
+  }
+  if (isGenerator && declared !== undefined && declared !== 'stream' && declared !== 'channel') {
+    refuse(`serves ${declared}, but a generator needs a stream`);
+  }
+  if (declared) return [HANDLER_NAMES[declared]];
+  if (isChannel) return ['requestChannel'];
+  return isGenerator ? ['requestStream'] : ['requestResponse', 'fireAndForget', 'requestStream'];
+}

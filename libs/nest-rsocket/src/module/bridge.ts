@@ -1,0 +1,61 @@
+import { Controller, type Type } from '@nestjs/common';
+import { MessagePattern } from '@nestjs/microservices';
+import { randomUUID } from 'node:crypto';
+import type { Server as HttpServer } from 'node:http';
+import { transportIdsInUse } from '../transport-id.js';
+import type { RSocketConnections } from './connections.js';
+import type { RSocketExtensions } from './extensions.js';
+
+/** What a server needs from the container, which it is made outside of. */
+export interface Application {
+  readonly connections: RSocketConnections;
+  readonly extensions: RSocketExtensions;
+  httpServer(): HttpServer | undefined;
+}
+
+const APPLICATION = Symbol.for('nest-rsocket.application');
+
+/**
+ * All that Nest tells a strategy is its handlers, so the application travels in a handler's extras.
+ * An `RSocketServer` takes it out and registers no route. A strategy with no transport id gets every
+ * handler, and this one is then an empty method under a name that nobody can guess.
+ *
+ * The class is made anew for each application, since a process may hold several.
+ */
+export function createBridge(application: Application): Type {
+  @Controller()
+  class RSocketBridge {
+    static readonly [APPLICATION] = true;
+  }
+
+  // A handler is bound to one transport id, and a server may get its own after this class is made.
+  // So there is a method for each id, added whenever Nest lists the methods.
+  const methods = new Proxy<Record<string, () => void>>(
+    {},
+    {
+      ownKeys(target) {
+        [...transportIdsInUse()].forEach((transportId, index) => {
+          const key = `carry${index}`;
+          if (key in target) return;
+          target[key] = () => {};
+          MessagePattern(`rsocket:${randomUUID()}`, transportId, { [APPLICATION]: application })(
+            target,
+            key,
+            { value: target[key] },
+          );
+        });
+        return Reflect.ownKeys(target);
+      },
+    },
+  );
+  Object.setPrototypeOf(RSocketBridge.prototype, methods);
+  return RSocketBridge;
+}
+
+export function isBridge(controller: unknown): boolean {
+  return typeof controller === 'function' && APPLICATION in controller;
+}
+
+export function applicationIn(extras: object | undefined): Application | undefined {
+  return (extras as { [APPLICATION]?: Application } | undefined)?.[APPLICATION];
+}

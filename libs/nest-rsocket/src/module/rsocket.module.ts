@@ -1,0 +1,37 @@
+import { Global, Injectable, Module, type Type } from '@nestjs/common';
+import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import type { Server as HttpServer } from 'node:http';
+import { createBridge } from './bridge.js';
+import { RSocketConnections } from './connections.js';
+import { RSocketExtensions } from './extensions.js';
+import { inspectController } from './inspect-controller.js';
+
+/** Works in its constructor: a hybrid application wraps its handlers before any life-cycle hook runs. */
+@Injectable()
+class Wiring {
+  constructor(
+    modules: ModulesContainer,
+    http: HttpAdapterHost,
+    connections: RSocketConnections,
+    extensions: RSocketExtensions,
+  ) {
+    for (const { controllers } of modules.values()) {
+      for (const controller of controllers.keys()) inspectController(controller as Type);
+    }
+    const httpServer = (): HttpServer | undefined =>
+      http.httpAdapter?.getHttpServer() as HttpServer | undefined;
+    const own = [...modules.values()].find(({ metatype }) => metatype === RSocketModule)!;
+    own.addController(createBridge({ connections, extensions, httpServer }));
+  }
+}
+
+/**
+ * Adds to an `RSocketServer` what takes knowing the controllers: start-up checks that name them,
+ * declared payload types, interceptors and filters that see each item, and `RSocketConnections`.
+ */
+@Global()
+@Module({
+  providers: [RSocketConnections, RSocketExtensions, Wiring],
+  exports: [RSocketConnections, RSocketExtensions],
+})
+export class RSocketModule {}

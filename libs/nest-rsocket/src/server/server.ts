@@ -1,0 +1,150 @@
+import type { CustomTransportStrategy, MessageHandler, MsPattern } from '@nestjs/microservices';
+import { EventEmitter } from 'node:events';
+import type { Server as HttpServer } from 'node:http';
+import {
+  listen,
+  type Connection,
+  type RSocketError,
+  type Server,
+  type ServerOptions,
+} from 'nest-rsocket/core';
+import { RSocketConnection } from '../connection.js';
+import type { HandlerExtras } from '../handlers/description.js';
+import { HandlerHost } from '../handlers/handler-host.js';
+import { applicationIn, type Application } from '../module/bridge.js';
+import { RSOCKET, transportIdsInUse } from '../transport-id.js';
+
+export interface RSocketServerOptions extends Omit<ServerOptions, 'onConnection'> {
+  /**
+   * `tcp`, `tls`, `ws`, `wss` or `memory` URLs. A bare path, such as `/rsocket`, is a WebSocket endpoint
+   * on the application's HTTP server. Default: `tcp://127.0.0.1:7878`.
+   */
+  url?: string | readonly string[];
+  /** For several servers with different handlers. Default: `RSOCKET`. */
+  transportId?: symbol;
+}
+
+export type RSocketServerStatus = 'connected' | 'disconnected';
+
+export type RSocketServerEvents = {
+  listening: (addresses: string[]) => void;
+  connection: (connection: RSocketConnection) => void;
+  disconnection: (connection: RSocketConnection, reason: RSocketError) => void;
+  error: (error: Error) => void;
+  close: () => void;
+};
+
+/** The transport strategy: `NestFactory.createMicroservice(AppModule, { strategy: new RSocketServer() })`. */
+export class RSocketServer
+  extends HandlerHost<RSocketServerEvents, RSocketServerStatus>
+  implements CustomTransportStrategy
+{
+  readonly #options: RSocketServerOptions;
+  private readonly events = new EventEmitter();
+  private application: Application | undefined;
+  private server: Server | undefined;
+  private starting: Promise<void> | undefined;
+  private closing: Promise<void> | undefined;
+
+  constructor(options: RSocketServerOptions = {}) {
+    super();
+    this.#options = options;
+    // However the id is set, RSocketModule has to learn of it, or this server would miss its security.
+    let id: symbol;
+    Object.defineProperty(this, 'transportId', {
+      get: () => id,
+      set: (value: symbol) => transportIdsInUse().add((id = value)),
+    });
+    this.transportId = options.transportId ?? RSOCKET;
+  }
+
+  /** The bound URLs in the order given, with port 0 resolved. */
+  get addresses(): string[] {
+    return this.server?.addresses ?? [];
+  }
+
+  override addHandler(
+    pattern: MsPattern,
+    callback: MessageHandler,
+    isEvent?: boolean,
+    extras?: HandlerExtras,
+  ): void {
+    const application = applicationIn(extras);
+    if (application) this.application = application;
+    else super.addHandler(pattern, callback, isEvent, extras);
+  }
+
+  listen(callback: (error?: unknown) => void): void {
+    this.starting ??= this.start();
+    this.starting.then(
+      () => callback(),
+      (error: unknown) => {
+        this.starting = undefined;
+        if (this.events.listenerCount('error') > 0) this.events.emit('error', error);
+        callback(error);
+      },
+    );
+  }
+
+  /** Stops accepting, lets requests finish for up to `gracePeriod`, and closes. */
+  close(): Promise<void> {
+    return (this.closing ??= this.stop().finally(() => (this.closing = undefined)));
+  }
+
+  on<Event extends keyof RSocketServerEvents>(event: Event, callback: RSocketServerEvents[Event]): void {
+    this.events.on(event, callback);
+  }
+
+  /** The core's server. */
+  unwrap<T = Server>(): T {
+    if (!this.server)
+      throw new Error('The RSocket server is not listening. Call listen() or startAllMicroservices() first.');
+    return this.server as T;
+  }
+
+  private async start(): Promise<void> {
+    const { application } = this;
+    const { url = 'tcp://127.0.0.1:7878', ...given } = this.#options;
+    const { responder, onSetup } = this.compileHandlers();
+    const httpServer = given.httpServer ?? application?.httpServer();
+    if ([url].flat().some((address) => address?.startsWith?.('/'))) this.closeWith(httpServer);
+    const options = { logger: this.logger, ...given, httpServer, onConnection: this.onConnection };
+    const accept = (connection: Connection): Promise<typeof responder> =>
+      onSetup(connection).then(() => responder);
+    this.server = await listen(url, accept, application?.extensions.extend(options) ?? options);
+    this._status$.next('connected');
+    this.events.emit('listening', this.addresses);
+  }
+
+  private async stop(): Promise<void> {
+    await this.starting?.catch(() => undefined);
+    const { server } = this;
+    if (!server) return;
+    await server.close();
+    this.server = this.starting = undefined;
+    this._status$.next('disconnected');
+    this.events.emit('close');
+  }
+
+  /** Nest 11 waits for the HTTP server to close before it closes microservices, and that waits for our sockets. */
+  private closeWith(httpServer: HttpServer | undefined): void {
+    if (!httpServer) {
+      throw new TypeError(
+        'A URL that is only a path needs an HTTP server. Import RSocketModule into a hybrid application, ' +
+          'or pass httpServer: app.getHttpServer().',
+      );
+    }
+    const close = httpServer.close.bind(httpServer);
+    httpServer.close = (callback) => {
+      void this.close();
+      return close(callback);
+    };
+  }
+
+  private readonly onConnection = (accepted: Connection): void => {
+    const { application, events } = this;
+    application?.connections.add(accepted);
+    accepted.onClose((reason) => events.emit('disconnection', RSocketConnection.of(accepted), reason));
+    if (events.listenerCount('connection') > 0) events.emit('connection', RSocketConnection.of(accepted));
+  };
+}

@@ -1,0 +1,66 @@
+import type { KeepAliveOptions } from '../connection/keepalive.js';
+import {
+  resolveSettings,
+  type EndpointOptions,
+  type Platform,
+  type Settings,
+} from '../interactions/options.js';
+import type { PayloadFormat } from '../interactions/payload-format.js';
+import type { Auth, CallOptions, MetadataInit, Responder } from '../interactions/types.js';
+import { MimeType } from '../metadata/mime-types.js';
+import { checkWholeNumber } from '../support/options.js';
+
+/** The payload of the SETUP frame. */
+export interface SetupOptions {
+  route?: string;
+  params?: CallOptions['params'];
+  data?: unknown;
+  metadata?: MetadataInit;
+}
+
+export interface PortableClientOptions extends EndpointOptions {
+  /** The connection's credentials. */
+  auth?: Auth;
+  setup?: SetupOptions;
+  /** Default: JSON. */
+  dataMimeType?: string;
+  /** Default: composite. Routing and `text/plain` carry a route and nothing else. */
+  metadataMimeType?: string;
+  keepAlive?: Partial<KeepAliveOptions>;
+  /** Answers the server's requests. */
+  responder?: Responder;
+}
+
+export interface ClientSettings extends Settings {
+  readonly auth: Auth | undefined;
+  readonly setup: SetupOptions;
+  readonly format: PayloadFormat;
+  readonly keepAlive: KeepAliveOptions;
+  readonly responder: Responder;
+}
+
+export function resolveClientSettings(options: PortableClientOptions, platform: Platform): ClientSettings {
+  const settings = resolveSettings(options, platform);
+  const { dataMimeType = MimeType.JSON, metadataMimeType = MimeType.COMPOSITE } = options;
+  for (const mimeType of [dataMimeType, metadataMimeType]) {
+    if (!/^[\x20-\x7e]{1,255}$/.test(mimeType))
+      throw new TypeError('A MIME type is 1 to 255 ASCII characters.');
+  }
+  const interval = checkWholeNumber(
+    'keepAlive.interval',
+    options.keepAlive?.interval ?? defaultInterval(options),
+  );
+  const lifetime = options.keepAlive?.lifetime ?? Math.max(90_000, 3 * interval);
+  return {
+    ...settings,
+    auth: options.auth,
+    setup: options.setup ?? {},
+    format: settings.formats.get(dataMimeType, metadataMimeType),
+    keepAlive: { interval, lifetime: checkWholeNumber('keepAlive.lifetime', lifetime, interval + 1) },
+    responder: options.responder ?? {},
+  };
+}
+
+function defaultInterval({ keepAlive }: PortableClientOptions): number {
+  return Math.min(20_000, Math.ceil((keepAlive?.lifetime ?? Infinity) / 3));
+}

@@ -1,0 +1,42 @@
+import { FrameType, type SetupFrame } from '../frames/frame.js';
+import { toEntries } from '../interactions/payload-format.js';
+import { encodeCredentials } from '../metadata/authentication.js';
+import { MimeType } from '../metadata/mime-types.js';
+import { NATIVE_MARK } from '../metadata/native.js';
+import { expandRoute } from '../routing/route-pattern.js';
+import { isBytes, toBytes } from '../support/bytes.js';
+import type { ClientSettings } from './options.js';
+
+/** A SETUP with credentials that are fresh now. */
+export async function buildSetup(url: string, settings: ClientSettings): Promise<SetupFrame> {
+  const { auth, setup, format, keepAlive } = settings;
+  const entries = toEntries(setup.metadata, settings.codecs);
+  const credentials = typeof auth === 'function' ? await auth() : auth;
+  if (credentials)
+    entries.push({ mimeType: MimeType.AUTHENTICATION, content: encodeCredentials(credentials) });
+  for (const interceptor of settings.clientInterceptors)
+    await interceptor.setup?.({ url, metadata: entries });
+  const verbatim = isBytes(setup.metadata) ? setup.metadata : undefined;
+  if (format.writer.isComposite && !verbatim) entries.push(NATIVE_MARK);
+
+  const route = setup.route === undefined ? undefined : expandRoute(setup.route, setup.params);
+  const { metadata, data } = format.encodeRequest(
+    setup.data,
+    { route, tagged: false, entries, verbatim },
+    format.codec,
+  );
+  return {
+    type: FrameType.SETUP,
+    streamId: 0,
+    majorVersion: 1,
+    minorVersion: 0,
+    keepAliveInterval: keepAlive.interval,
+    maxLifetime: keepAlive.lifetime,
+    resumeToken: undefined,
+    lease: false,
+    metadataMimeType: format.metadataMimeType,
+    dataMimeType: format.dataMimeType,
+    metadata,
+    data: toBytes(data),
+  };
+}

@@ -1,0 +1,63 @@
+import { MimeType, essenceOf } from '../metadata/mime-types.js';
+import { decodeUtf8, isBytes } from '../support/bytes.js';
+
+/** Turns values into data and back. Register your own under the `codecs` option. */
+export interface Codec {
+  readonly mimeType: string;
+  /** A string is sent as UTF-8. */
+  encode(value: unknown): Uint8Array | string;
+  /** `bytes` is a view of a larger buffer: copy what you keep. */
+  decode(bytes: Uint8Array): unknown;
+}
+
+export const jsonCodec: Codec = {
+  mimeType: MimeType.JSON,
+  encode(value) {
+    const text = JSON.stringify(value) as string | undefined;
+    if (text === undefined) throw new TypeError(`JSON cannot hold a ${typeof value}`);
+    return text;
+  },
+  decode: (bytes) => JSON.parse(decodeUtf8(bytes)) as unknown,
+};
+
+export const textCodec: Codec = {
+  mimeType: MimeType.TEXT,
+  encode(value) {
+    if (typeof value === 'object') throw new TypeError('text/plain cannot hold an object: use JSON or CBOR');
+    return (value as string | number | boolean).toString();
+  },
+  decode: decodeUtf8,
+};
+
+export const bytesCodec: Codec = {
+  mimeType: MimeType.BYTES,
+  encode(value) {
+    if (isBytes(value) || typeof value === 'string') return value;
+    throw new TypeError(`${MimeType.BYTES} holds only a Uint8Array or a string: use JSON or CBOR`);
+  },
+  decode: (bytes) => new Uint8Array(bytes),
+};
+
+export class Codecs {
+  private readonly byType = new Map<string, Codec>();
+
+  /** A later codec replaces an earlier one of the same type. */
+  constructor(codecs: readonly Codec[]) {
+    for (const codec of [jsonCodec, textCodec, bytesCodec, ...codecs]) {
+      this.byType.set(essenceOf(codec.mimeType), codec);
+    }
+  }
+
+  get mimeTypes(): string[] {
+    return [...this.byType.keys()];
+  }
+
+  /** `application/problem+json` falls back to JSON, and likewise for `+cbor`. */
+  find(mimeType: string): Codec | undefined {
+    const exact = this.byType.get(mimeType);
+    if (exact) return exact;
+    const essence = essenceOf(mimeType);
+    const suffix = /\+(json|cbor)$/.exec(essence)?.[1];
+    return this.byType.get(essence) ?? (suffix ? this.byType.get(`application/${suffix}`) : undefined);
+  }
+}

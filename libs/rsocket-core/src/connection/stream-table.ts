@@ -1,0 +1,64 @@
+import { MAX_INT31 } from '../support/options.js';
+import type { Stream } from './stream.js';
+
+export type Role = 'client' | 'server';
+
+/** A connection's live streams, and the ids for new ones: odd from the client, even from the server. */
+export class StreamTable {
+  /** The peer's requests, one-way ones included. */
+  incoming = 0;
+  outgoing = 0;
+  /** Fire-and-forget and metadata push handlers that are running. They end with no help from the peer. */
+  runningOneWay = 0;
+  private readonly byId = new Map<number, Stream>();
+  /** Streams that no frame can address: a channel that waits for its first item, a one-way handler. */
+  private unlisted: Set<Stream> | undefined;
+  private readonly firstId: number;
+  private lastId: number;
+
+  constructor(role: Role) {
+    this.firstId = role === 'client' ? 1 : 2;
+    this.lastId = this.firstId - 2;
+  }
+
+  get(id: number): Stream | undefined {
+    return this.byId.get(id);
+  }
+
+  /** Whether `id` is one that this end hands out. */
+  isOurs(id: number): boolean {
+    return id !== 0 && (id & 1) === (this.firstId & 1);
+  }
+
+  /** Ids wrap at 31 bits and skip those still in use. */
+  nextId(): number {
+    do this.lastId = this.lastId > MAX_INT31 - 2 ? this.firstId : this.lastId + 2;
+    while (this.byId.has(this.lastId));
+    return this.lastId;
+  }
+
+  add(stream: Stream): void {
+    if (stream.id === 0) (this.unlisted ??= new Set()).add(stream);
+    else this.byId.set(stream.id, stream);
+    this.count(stream, 1);
+  }
+
+  /** Does nothing for a stream that was never added. */
+  delete(stream: Stream): void {
+    const found = stream.id === 0 ? this.unlisted?.delete(stream) : this.byId.delete(stream.id);
+    if (found) this.count(stream, -1);
+  }
+
+  all(): Stream[] {
+    return [...this.byId.values(), ...(this.unlisted ?? [])];
+  }
+
+  private count(stream: Stream, change: number): void {
+    if (stream.isRequester) {
+      this.outgoing += change;
+    } else {
+      this.incoming += change;
+      if (stream.id === 0) this.runningOneWay += change;
+    }
+  }
+}

@@ -1,0 +1,286 @@
+import { ErrorCode, RSocketError, canceled, invalid } from '../errors.js';
+import { Reassembly } from '../frames/fragmentation.js';
+import {
+  Flag,
+  FrameType,
+  payloadBytes,
+  type Content,
+  type Payload,
+  type PayloadFrame,
+  type RequestType,
+} from '../frames/frame.js';
+import { overLimit } from '../limits.js';
+import { NO_BYTES } from '../support/bytes.js';
+import { MAX_INT31 } from '../support/options.js';
+import type { Engine } from './engine.js';
+
+/** rsocket-java reads the largest request-n as "no limit" and never tops it up. */
+export const UNBOUNDED = MAX_INT31;
+
+export type StreamKind = RequestType | FrameType.METADATA_PUSH;
+
+export interface StreamListener {
+  onPayload(payload: Payload): void;
+  /** The inbound half ended normally. */
+  onComplete(): void;
+  /** There may be credit, and room in the socket, again. */
+  onReady(): void;
+  /** A channel's outbound half has ended, by its own last item or by the responder's CANCEL. */
+  onSendingEnd(): void;
+  /** The last call, made once: both halves have ended, or `error` ended them. */
+  onStreamEnd(error: RSocketError | undefined): void;
+}
+
+/**
+ * One request, on either end, as an inbound and an outbound half. The request itself is the
+ * requester's first item, the one that needs no credit, so the interactions differ only in how many
+ * items each half carries:
+ *
+ *                     requester sends   responder sends
+ *   fire-and-forget         one              none
+ *   request-response        one              one
+ *   stream                  one              many
+ *   channel                 many             many
+ */
+export class Stream {
+  /** 0 while no frame can address the stream. */
+  id = 0;
+  listener: StreamListener | undefined;
+  receiving: boolean;
+  sending: boolean;
+  ended = false;
+  /** Items that this end may still send. */
+  private credit: number;
+  /** Items that the peer may still send. */
+  private granted: number;
+  /** Whether the request has gone out, or has come in whole. */
+  private opened = false;
+  private fragments: Reassembly | undefined;
+  private heldBytes = 0;
+
+  constructor(
+    private readonly engine: Engine,
+    readonly kind: StreamKind,
+    readonly isRequester: boolean,
+    requestN: number,
+  ) {
+    const responses = kind === FrameType.REQUEST_RESPONSE ? 1 : this.isOneWay ? 0 : requestN;
+    this.credit = isRequester ? 1 : responses;
+    this.granted = isRequester ? responses : 1;
+    this.receiving = !isRequester || !this.isOneWay;
+    // A one-way responder sends nothing, and this half stands for its running handler.
+    this.sending = true;
+  }
+
+  get isOneWay(): boolean {
+    return this.kind === FrameType.REQUEST_FNF || this.kind === FrameType.METADATA_PUSH;
+  }
+
+  /** Whether to produce an item now. After a no, `onReady` follows when that may have changed. */
+  isReady(): boolean {
+    return this.sending && this.credit > 0 && this.engine.takeTurn(this);
+  }
+
+  /** Sends an item, for which there must be credit. Throws if a limit forbids it. */
+  send(metadata: Uint8Array | undefined, data: Content, last: boolean): void {
+    if (!this.sending) return;
+    const isRequest = !this.opened;
+    const type = isRequest ? (this.kind as RequestType) : FrameType.PAYLOAD;
+    const streamId = isRequest ? this.engine.streams.nextId() : this.id;
+    let flags = isRequest ? 0 : Flag.NEXT;
+    if (last && (!isRequest || type === FrameType.REQUEST_CHANNEL)) flags |= Flag.COMPLETE;
+    this.engine.sendPayload({
+      type,
+      streamId,
+      flags,
+      requestN: isRequest ? this.granted : 0,
+      metadata,
+      data,
+    });
+    if (isRequest) this.open(streamId);
+    if (this.credit !== UNBOUNDED) this.credit--;
+    if (last) this.closeOutbound();
+  }
+
+  /** Ends the outbound half, which needs no credit. */
+  complete(): void {
+    if (!this.sending) return;
+    if (!this.isOneWay) {
+      const type = FrameType.PAYLOAD;
+      const flags = Flag.COMPLETE;
+      this.engine.send({ type, streamId: this.id, flags, requestN: 0, metadata: undefined, data: NO_BYTES });
+    }
+    this.closeOutbound();
+  }
+
+  /** Lets the peer send `count` more items. */
+  request(count: number): void {
+    if (!this.receiving || this.granted === UNBOUNDED) return;
+    this.granted = Math.min(this.granted + count, UNBOUNDED);
+    if (this.opened) this.engine.send({ type: FrameType.REQUEST_N, streamId: this.id, requestN: count });
+  }
+
+  /** A responder's CANCEL stops the requester's items and leaves its own half open. */
+  stopReceiving(): void {
+    if (!this.receiving) return;
+    this.receiving = false;
+    this.dropFragments();
+    this.engine.send({ type: FrameType.CANCEL, streamId: this.id });
+    if (!this.sending) this.end(undefined);
+  }
+
+  /** Ends both halves from this side: a requester cancels, a responder answers with the error. */
+  abort(error: RSocketError): void {
+    if (this.ended) return;
+    if (!this.isRequester) return this.fail(error);
+    if (this.opened) this.engine.send({ type: FrameType.CANCEL, streamId: this.id });
+    this.end(error);
+  }
+
+  /** Ends both halves with an ERROR frame. `told` is what the peer hears, where that differs. */
+  fail(error: RSocketError, told = error): void {
+    if (this.ended) return;
+    if (this.id !== 0 && !this.isOneWay) {
+      // rsocket-java ignores an ERROR from a side that has completed; CANCEL still stops its items.
+      if (!this.sending) this.engine.send({ type: FrameType.CANCEL, streamId: this.id });
+      this.engine.sendError(this.id, told);
+    }
+    this.end(error);
+  }
+
+  /** Counts memory against the connection until `release` or the end. False if there is no room. */
+  hold(byteCount: number): boolean {
+    if (this.ended) return true;
+    if (!this.engine.memory.hold(byteCount)) return false;
+    this.heldBytes += byteCount;
+    return true;
+  }
+
+  release(byteCount: number): void {
+    if (this.ended) return;
+    this.heldBytes -= byteCount;
+    this.engine.memory.release(byteCount);
+  }
+
+  /** The error for a full connection. Before the handler has run, the request is merely rejected. */
+  overflow(what: string): RSocketError {
+    const code = this.opened || this.isRequester ? ErrorCode.APPLICATION_ERROR : ErrorCode.REJECTED;
+    return overLimit(what, 'maxBufferedBytes', this.engine.limits, code);
+  }
+
+  onPayloadFrame(frame: PayloadFrame): void {
+    if (!this.receiving) return;
+    const { flags } = frame;
+    const complete = (flags & Flag.COMPLETE) !== 0;
+    // With both flags set, COMPLETE wins.
+    const follows = (flags & Flag.FOLLOWS) !== 0 && !complete;
+    if (follows || this.fragments) return this.onFragment(frame, follows, complete);
+    if (flags & Flag.NEXT || !this.opened) this.deliver(frame, complete);
+    else if (complete) this.closeInbound(undefined);
+  }
+
+  onRequestN(count: number): void {
+    if (!this.sending || count === 0) return;
+    this.credit = Math.min(this.credit + count, UNBOUNDED);
+    this.listener?.onReady();
+  }
+
+  onCancel(): void {
+    if (!this.isRequester) return this.end(CANCELED_BY_REQUESTER);
+    if (this.kind !== FrameType.REQUEST_CHANNEL) {
+      // CANCEL is also how a sender abandons a payload between its fragments.
+      if (this.fragments) this.end(canceled('The responder abandoned its response'));
+    } else if (this.sending) {
+      this.closeOutbound();
+    }
+  }
+
+  onTooLarge(): void {
+    if (!this.receiving) return;
+    this.refuse(overLimit('The payload', 'maxPayloadBytes', this.engine.limits, ErrorCode.INVALID));
+  }
+
+  /** Ends both halves and tells the peer nothing. */
+  end(error: RSocketError | undefined): void {
+    if (this.ended) return;
+    this.ended = true;
+    this.sending = this.receiving = false;
+    this.fragments = undefined;
+    this.engine.onStreamEnd(this, this.heldBytes);
+    this.listener?.onStreamEnd(error);
+  }
+
+  /** Ends a stream over what the peer sent. A one-way request gets no answer, so the engine reports it. */
+  refuse(error: RSocketError): void {
+    if (this.isOneWay) this.engine.listener.onDropped(error);
+    this.abort(error);
+  }
+
+  private open(id: number): void {
+    this.opened = true;
+    if (this.isOneWay) return;
+    if (this.kind === FrameType.REQUEST_CHANNEL) this.engine.streams.delete(this);
+    this.id = id;
+    this.engine.streams.add(this);
+  }
+
+  private onFragment(frame: PayloadFrame, follows: boolean, complete: boolean): void {
+    const fragments = (this.fragments ??= new Reassembly());
+    const byteCount = payloadBytes(frame);
+    if (fragments.byteLength + byteCount > this.engine.limits.maxPayloadBytes) return this.onTooLarge();
+    if (!this.hold(byteCount)) return this.refuse(this.overflow('Unfinished input'));
+    fragments.add(frame);
+    if (follows) return;
+    this.dropFragments();
+    this.deliver(fragments.finish(), complete);
+  }
+
+  private dropFragments(): void {
+    if (this.fragments) this.release(this.fragments.byteLength);
+    this.fragments = undefined;
+  }
+
+  private deliver(payload: Payload, complete: boolean): void {
+    if (payloadBytes(payload) > this.engine.limits.maxPayloadBytes) return this.onTooLarge();
+    if (this.granted === 0) return this.refuse(invalid('The peer sent more items than were requested'));
+    if (this.granted !== UNBOUNDED) this.granted--;
+    if (!this.opened) return this.accept(payload, complete);
+    // A response counts as complete even without the flag.
+    if (complete || this.kind === FrameType.REQUEST_RESPONSE) this.closeInbound(payload);
+    else this.listener?.onPayload(payload);
+  }
+
+  private accept(request: Payload, complete: boolean): void {
+    // The handler keeps what was decoded from the request, so its size counts until the end.
+    if (!this.hold(payloadBytes(request))) return this.refuse(this.overflow('Input in progress'));
+    this.opened = true;
+    this.receiving = this.kind === FrameType.REQUEST_CHANNEL && !complete;
+    if (this.isOneWay) {
+      // On the wire this stream is over, and its id is free.
+      this.engine.streams.delete(this);
+      this.id = 0;
+      this.engine.streams.add(this);
+    }
+    this.engine.listener.onRequest(this, request);
+  }
+
+  private closeInbound(lastPayload: Payload | undefined): void {
+    this.receiving = false;
+    if (lastPayload) this.listener?.onPayload(lastPayload);
+    if (this.ended) return;
+    this.listener?.onComplete();
+    if (!this.sending) this.end(undefined);
+  }
+
+  private closeOutbound(): void {
+    this.sending = false;
+    if (!this.receiving) this.end(undefined);
+    else if (this.kind === FrameType.REQUEST_CHANNEL) this.listener?.onSendingEnd();
+  }
+}
+
+/** Shared, since a cancel is routine and a stack trace is not cheap. */
+const CANCELED_BY_REQUESTER = new RSocketError('The requester canceled', {
+  code: ErrorCode.CANCELED,
+  remote: true,
+});

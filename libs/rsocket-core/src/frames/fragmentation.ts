@@ -1,0 +1,54 @@
+import { ByteAccumulator } from '../support/byte-accumulator.js';
+import {
+  Flag,
+  FrameType,
+  HEADER_BYTES,
+  LENGTH_BYTES,
+  carriesRequestN,
+  type Payload,
+  type PayloadFrame,
+} from './frame.js';
+
+/**
+ * Splits a request or a PAYLOAD into frames of at most `maxFrameBytes`. The first keeps the type and
+ * the rest are PAYLOADs; all metadata goes before any data.
+ */
+export function* fragment(frame: PayloadFrame, maxFrameBytes: number): Generator<PayloadFrame> {
+  let { type, requestN, metadata, data } = frame;
+  for (;;) {
+    let room = maxFrameBytes - HEADER_BYTES - (carriesRequestN(type) ? 4 : 0) - (metadata ? LENGTH_BYTES : 0);
+    const metadataPart = metadata?.subarray(0, room);
+    metadata = metadata && metadata.length > room ? metadata.subarray(room) : undefined;
+    room -= metadataPart?.length ?? 0;
+    const dataPart = data.subarray(0, room);
+    data = data.subarray(dataPart.length);
+
+    const last = !metadata && data.length === 0;
+    // rsocket-java ends the connection on a PAYLOAD with neither NEXT nor COMPLETE, fragment or not.
+    const next = type === FrameType.PAYLOAD ? Flag.NEXT : 0;
+    const flags = next | (last ? frame.flags & Flag.COMPLETE : Flag.FOLLOWS);
+    yield { type, streamId: frame.streamId, flags, requestN, metadata: metadataPart, data: dataPart };
+    if (last) return;
+    type = FrameType.PAYLOAD;
+    requestN = 0;
+  }
+}
+
+/** One payload, while its fragments arrive. */
+export class Reassembly {
+  private metadata: ByteAccumulator | undefined;
+  private readonly data = new ByteAccumulator();
+
+  get byteLength(): number {
+    return this.data.length + (this.metadata?.length ?? 0);
+  }
+
+  add({ metadata, data }: Payload): void {
+    if (metadata) (this.metadata ??= new ByteAccumulator()).append(metadata);
+    this.data.append(data);
+  }
+
+  finish(): Payload {
+    return { metadata: this.metadata?.bytes, data: this.data.bytes };
+  }
+}

@@ -1,0 +1,278 @@
+import type { Codec } from '../codecs/codec.js';
+import { UNBOUNDED, type Stream, type StreamListener } from '../connection/stream.js';
+import { ErrorCode, RSocketError, asRSocketError, canceled, invalid, messageOf } from '../errors.js';
+import { FrameType, payloadBytes, type Content, type Payload, type RequestType } from '../frames/frame.js';
+import { encodeCredentials, type Credentials } from '../metadata/authentication.js';
+import type { MetadataEntry } from '../metadata/composite.js';
+import { Metadata } from '../metadata/metadata.js';
+import { MimeType } from '../metadata/mime-types.js';
+import { expandRoute } from '../routing/route-pattern.js';
+import type { Observer, Source, Subscription } from '../support/async.js';
+import { isBytes } from '../support/bytes.js';
+import { quote } from '../support/log.js';
+import { checkWholeNumber } from '../support/options.js';
+import type { Session } from './session.js';
+import { Inbox } from './inbox.js';
+import type { Settings } from './options.js';
+import { Outlet, type OutletOwner } from './outlet.js';
+import { toEntries } from './payload-format.js';
+import type { CallOptions, Interaction, OutgoingCall } from './types.js';
+
+/** Finds a connection for a call, now or later, and then calls its `open` or its `fail`. */
+export interface Carrier {
+  readonly settings: Settings;
+  carry(call: Call): void;
+}
+
+/** `'send'` is a request-response that takes every value, where the responder is nest-rsocket too. */
+export type CallKind = Interaction | 'send';
+
+const REQUEST_TYPES = {
+  'request-response': FrameType.REQUEST_RESPONSE,
+  'fire-and-forget': FrameType.REQUEST_FNF,
+  stream: FrameType.REQUEST_STREAM,
+  channel: FrameType.REQUEST_CHANNEL,
+} as const;
+
+/** Shared, since leaving a stream early is routine and a stack trace is not cheap. */
+const UNSUBSCRIBED = canceled('The caller canceled');
+const SOURCE_FAILED = new RSocketError("The source of the requester's items failed");
+
+/** The requester's side of one request. */
+export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscription {
+  readonly interaction: Interaction;
+  route: string | undefined;
+  readonly overflow = undefined;
+  ended = false;
+  /** Where the items of a stream or a channel go. */
+  readonly inbox: Inbox<unknown> | undefined;
+  private connection: Session | undefined;
+  private stream: Stream | undefined;
+  private outlet: Outlet | undefined;
+  private entries: MetadataEntry[] | undefined;
+  private requestCodec: Codec | undefined;
+  private responseCodec: Codec | undefined;
+  private requestSent = false;
+  private answered = false;
+  private responseEnded = false;
+  private endListeners: ((error: RSocketError | undefined) => void)[] | undefined;
+
+  /** For a channel, `data` is the source. Without an `observer`, the items wait in `inbox`. */
+  constructor(
+    private readonly carrier: Carrier,
+    private readonly kind: CallKind,
+    readonly pattern: string | undefined,
+    private readonly data: unknown,
+    readonly options: CallOptions,
+    private readonly observer: Observer<unknown> | undefined,
+  ) {
+    this.interaction = kind === 'send' ? 'request-response' : kind;
+    if (kind === 'stream' || kind === 'channel') {
+      const { prefetch } = options;
+      this.inbox = new Inbox(prefetch, Inbox.firstWindow(prefetch), observer, () => this.unsubscribe());
+    }
+  }
+
+  get metadata(): MetadataEntry[] {
+    return (this.entries ??= []);
+  }
+
+  /** For messages. */
+  get name(): string {
+    return this.route === undefined ? `The ${this.interaction} call` : `The call to ${quote(this.route)}`;
+  }
+
+  /** Whether this is a request-response that has had no value yet. */
+  get awaitsAnswer(): boolean {
+    return this.interaction === 'request-response' && !this.answered && !this.ended;
+  }
+
+  private get tagged(): boolean {
+    return this.kind === 'send' && this.route !== undefined && this.connection!.peerIsNative;
+  }
+
+  start(): this {
+    try {
+      this.prepare();
+    } catch (error) {
+      this.fail(error instanceof RSocketError ? error : invalid(messageOf(error), error));
+    }
+    return this;
+  }
+
+  open(connection: Session): void {
+    const { engine, format } = connection;
+    this.connection = connection;
+    try {
+      const ownTypes = this.entries && new Metadata(this.entries, undefined);
+      this.requestCodec = ownTypes && !isBytes(this.data) ? format.requestCodec(ownTypes) : format.codec;
+      this.responseCodec = ownTypes ? format.responseCodec(ownTypes) : format.codec;
+      if (this.interaction === 'metadata-push') engine.pushMetadata(this.pushedMetadata());
+      else this.sendRequest(this.tagged ? FrameType.REQUEST_STREAM : REQUEST_TYPES[this.interaction]);
+      if (this.isOneWay) engine.outbox.whenWritten((error) => this.finish(error));
+    } catch (error) {
+      this.fail(
+        error instanceof RSocketError
+          ? error
+          : invalid(`${this.name} cannot be sent: ${messageOf(error)}`, error),
+      );
+    }
+  }
+
+  fail(error: RSocketError): void {
+    if (this.ended) return;
+    this.inbox?.discard();
+    this.stream?.abort(error);
+    this.finish(error);
+  }
+
+  unsubscribe(): void {
+    // Once the responses have ended, a channel's own items go on until the responder cancels them.
+    if (this.responseEnded || (this.stream && !this.stream.receiving)) return;
+    this.responseEnded = true;
+    this.fail(UNSUBSCRIBED);
+  }
+
+  onEnd(listener: (error: RSocketError | undefined) => void): void {
+    (this.endListeners ??= []).push(listener);
+  }
+
+  encode(item: unknown): Payload<Content> {
+    const { format } = this.connection!;
+    if (this.requestSent) return format.encodeItem(item, this.requestCodec!);
+    this.requestSent = true;
+    const { metadata } = this.options;
+    const verbatim = isBytes(metadata) ? metadata : undefined;
+    const parts = { route: this.route, tagged: this.tagged, entries: this.entries, verbatim };
+    return format.encodeRequest(item, parts, this.requestCodec!);
+  }
+
+  onSourceEnd(): void {
+    if (this.requestSent) return this.stream!.complete();
+    // The channel opens all the same, and the route travels with no data.
+    const { metadata, data } = this.encode(undefined);
+    this.stream!.send(metadata, data, true);
+  }
+
+  onSourceError(error: unknown): void {
+    const failure = asRSocketError(error);
+    const isForPeer =
+      failure === error && !failure.remote && failure.code >= Number(ErrorCode.APPLICATION_ERROR);
+    this.stream!.fail(failure, isForPeer ? failure : SOURCE_FAILED);
+  }
+
+  onPayload(payload: Payload): void {
+    const { format, peerIsNative } = this.connection!;
+    let value: unknown;
+    try {
+      value = format.decode(payload, this.responseCodec!, this.options.responseType, peerIsNative);
+    } catch (error) {
+      return this.stream!.abort(asRSocketError(error));
+    }
+    this.answered = true;
+    if (!this.inbox) this.observer!.next(value);
+    else if (!this.inbox.push(value, payloadBytes(payload)))
+      this.stream!.abort(this.stream!.overflow('Unread input'));
+  }
+
+  onComplete(): void {
+    this.endResponse(undefined);
+  }
+
+  onReady(): void {
+    this.outlet?.onReady();
+  }
+
+  onSendingEnd(): void {
+    this.outlet?.stop();
+  }
+
+  onStreamEnd(error: RSocketError | undefined): void {
+    this.outlet?.stop();
+    // A one-way call is over when it is written, not when it is queued.
+    if (error || !this.isOneWay) this.finish(error);
+  }
+
+  private get isOneWay(): boolean {
+    return this.interaction === 'fire-and-forget' || this.interaction === 'metadata-push';
+  }
+
+  private prepare(): void {
+    const { settings } = this.carrier;
+    const { auth, metadata, params, prefetch, signal, timeout } = this.options;
+    if (this.pattern !== undefined) this.route = expandRoute(this.pattern, params);
+    if (prefetch !== undefined) checkWholeNumber('prefetch', prefetch);
+    if (metadata !== undefined && !isBytes(metadata)) this.entries = toEntries(metadata, settings.codecs);
+    for (const interceptor of settings.clientInterceptors) interceptor.request?.(this);
+    if (timeout !== undefined) this.endAfter(checkWholeNumber('timeout', timeout));
+    if (signal) this.endOn(signal);
+    if (typeof auth === 'function') void this.carryWithFresh(auth);
+    else this.carry(auth);
+  }
+
+  private async carryWithFresh(
+    auth: () => Credentials | undefined | Promise<Credentials | undefined>,
+  ): Promise<void> {
+    try {
+      this.carry(await auth());
+    } catch (error) {
+      this.fail(asRSocketError(error));
+    }
+  }
+
+  private carry(credentials: Credentials | undefined): void {
+    if (this.ended) return;
+    if (credentials)
+      this.metadata.push({ mimeType: MimeType.AUTHENTICATION, content: encodeCredentials(credentials) });
+    this.carrier.carry(this);
+  }
+
+  private endAfter(timeout: number): void {
+    const options = { code: ErrorCode.CANCELED, status: 504 };
+    const expire = (): void =>
+      this.fail(new RSocketError(`${this.name} timed out after ${timeout} ms`, options));
+    this.onEnd(this.carrier.settings.clock.after(timeout, expire));
+  }
+
+  private endOn(signal: AbortSignal): void {
+    const abort = (): void => this.fail(canceled(`${this.name} was aborted`, signal.reason));
+    if (signal.aborted) return abort();
+    signal.addEventListener('abort', abort);
+    this.onEnd(() => signal.removeEventListener('abort', abort));
+  }
+
+  private pushedMetadata(): Uint8Array {
+    const { metadata } = this.encode(undefined);
+    if (!metadata?.length) throw new TypeError('there is no metadata to push');
+    return metadata;
+  }
+
+  private sendRequest(type: RequestType): void {
+    // The values of a `send` go straight to its observer, so they need no window.
+    const credit = this.inbox ? Inbox.firstWindow(this.options.prefetch) : UNBOUNDED;
+    const stream = (this.stream = this.connection!.engine.open(type, credit, this));
+    if (this.inbox) this.inbox.stream = stream;
+    if (type === FrameType.REQUEST_CHANNEL) {
+      this.outlet = new Outlet(stream, this);
+      this.outlet.start(this.data as Source);
+    } else {
+      const { metadata, data } = this.encode(this.data);
+      stream.send(metadata, data, true);
+    }
+  }
+
+  private endResponse(error: RSocketError | undefined): void {
+    if (this.responseEnded) return;
+    this.responseEnded = true;
+    if (this.inbox) this.inbox.end(error);
+    else if (error) this.observer!.error(error);
+    else this.observer!.complete();
+  }
+
+  private finish(error: RSocketError | undefined): void {
+    if (this.ended) return;
+    this.ended = true;
+    if (this.endListeners) for (const listener of this.endListeners) listener(error);
+    this.endResponse(error);
+  }
+}

@@ -1,0 +1,141 @@
+import type { Codec, Codecs } from '../codecs/codec.js';
+import {
+  RawPayload,
+  decodeData,
+  encodeData,
+  isLabel,
+  isRawPayload,
+  labelOf,
+  type DataType,
+} from '../codecs/data.js';
+import { invalid } from '../errors.js';
+import type { Content, Payload } from '../frames/frame.js';
+import type { MetadataEntry } from '../metadata/composite.js';
+import { MetadataReader, type MetadataExtractor } from '../metadata/metadata-reader.js';
+import { MetadataWriter, type MetadataParts } from '../metadata/metadata-writer.js';
+import type { Metadata } from '../metadata/metadata.js';
+import { essenceOf } from '../metadata/mime-types.js';
+import { concat, isBytes, toBytes } from '../support/bytes.js';
+import { quote } from '../support/log.js';
+import type { MetadataInit } from './types.js';
+
+/** A peer picks the MIME types, so only this many combinations are kept. */
+const MAX_SHARED_FORMATS = 16;
+
+/** Values to payloads and back, for the pair of MIME types in a SETUP. */
+export class PayloadFormat {
+  readonly reader: MetadataReader;
+  readonly writer: MetadataWriter;
+
+  constructor(
+    readonly dataMimeType: string,
+    readonly metadataMimeType: string,
+    readonly codec: Codec,
+    readonly codecs: Codecs,
+    extractors: readonly MetadataExtractor[],
+  ) {
+    this.reader = new MetadataReader(essenceOf(metadataMimeType), extractors);
+    this.writer = new MetadataWriter(essenceOf(metadataMimeType));
+  }
+
+  encodeRequest(value: unknown, parts: MetadataParts, codec: Codec): Payload<Content> {
+    if (!isRawPayload(value)) {
+      return { metadata: this.writer.forRequest(parts, labelOf(value)), data: encodeData(value, codec) };
+    }
+    const both = parts.verbatim && value.metadata && concat([parts.verbatim, value.metadata]);
+    const verbatim = both ?? parts.verbatim ?? value.metadata;
+    const { route, tagged, entries } = parts;
+    return {
+      metadata: this.writer.forRequest({ route, tagged, entries, verbatim }, undefined),
+      data: value.data,
+    };
+  }
+
+  encodeItem(value: unknown, codec: Codec): Payload<Content> {
+    if (isRawPayload(value)) return value;
+    return { metadata: this.writer.forItem(labelOf(value)), data: encodeData(value, codec) };
+  }
+
+  /** Throws an RSocketError for data that cannot be read. */
+  decode(payload: Payload, codec: Codec, type: DataType | undefined, senderLabels: boolean): unknown {
+    const { data, metadata } = payload;
+    if (type === 'raw') return new RawPayload(new Uint8Array(data), metadata && new Uint8Array(metadata));
+    const own = metadata && this.itemType(metadata);
+    if (isLabel(own)) return decodeData(data, codec, own, type, senderLabels);
+    return decodeData(data, own ? this.requireCodec(own) : codec, undefined, type, senderLabels);
+  }
+
+  /** The codec of a stream's requests: the one that its metadata names, or else the connection's. */
+  requestCodec({ dataMimeType }: Metadata): Codec {
+    return dataMimeType === undefined || isLabel(dataMimeType) ? this.codec : this.requireCodec(dataMimeType);
+  }
+
+  responseCodec(metadata: Metadata): Codec {
+    const accepted = metadata.acceptMimeTypes;
+    if (accepted) return this.requireCodec(accepted.find((type) => this.codecs.find(type)) ?? accepted[0]);
+    // Data of a type that has no codec can still be read as bytes, and answered in the connection's type.
+    const { dataMimeType } = metadata;
+    return (dataMimeType && !isLabel(dataMimeType) && this.codecs.find(dataMimeType)) || this.codec;
+  }
+
+  private itemType(field: Uint8Array): string | undefined {
+    if (!this.writer.isComposite) return undefined;
+    try {
+      return this.reader.read(field).dataMimeType;
+    } catch {
+      // Responders put what they like into an item's metadata, whatever the SETUP said.
+      return undefined;
+    }
+  }
+
+  private requireCodec(mimeType: string): Codec {
+    const codec = this.codecs.find(mimeType);
+    if (codec) return codec;
+    throw invalid(unsupportedType(mimeType, this.codecs));
+  }
+}
+
+function unsupportedType(mimeType: string, codecs: Codecs): string {
+  return `No codec for the data type ${quote(mimeType)}. Supported: ${codecs.mimeTypes.join(', ')}; the option codecs adds more`;
+}
+
+/** Shares formats, and what they remember, between connections. */
+export class PayloadFormats {
+  private readonly shared = new Map<string, PayloadFormat>();
+
+  constructor(
+    private readonly codecs: Codecs,
+    private readonly extractors: readonly MetadataExtractor[],
+  ) {}
+
+  /** Throws a TypeError if there is no codec. */
+  get(dataMimeType: string, metadataMimeType: string): PayloadFormat {
+    const key = JSON.stringify([dataMimeType, metadataMimeType]);
+    let format = this.shared.get(key);
+    if (format) return format;
+    const codec = this.codecs.find(dataMimeType);
+    if (!codec) throw new TypeError(unsupportedType(dataMimeType, this.codecs));
+    format = new PayloadFormat(dataMimeType, metadataMimeType, codec, this.codecs, this.extractors);
+    if (this.shared.size === MAX_SHARED_FORMATS) this.shared.clear();
+    this.shared.set(key, format);
+    return format;
+  }
+}
+
+/** The entries in a `metadata` option. Bare bytes are none: they go into the field verbatim. */
+export function toEntries(init: MetadataInit | undefined, codecs: Codecs): MetadataEntry[] {
+  if (init === undefined || isBytes(init)) return [];
+  const listed = Array.isArray(init)
+    ? (init as { mimeType: string; content: unknown }[])
+    : Object.entries(init).map(([mimeType, content]) => ({ mimeType, content }));
+  return listed
+    .filter(({ content }) => content !== undefined)
+    .map(({ mimeType, content }) => {
+      if (typeof content === 'string' || isBytes(content)) return { mimeType, content: toBytes(content) };
+      const codec = codecs.find(mimeType);
+      if (codec) return { mimeType, content: new Uint8Array(toBytes(codec.encode(content))) };
+      throw new TypeError(
+        `No codec for the metadata type ${quote(mimeType)}: pass a string or bytes, or add one.`,
+      );
+    });
+}

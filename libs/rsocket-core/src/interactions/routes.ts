@@ -1,0 +1,119 @@
+import { RSocketError } from '../errors.js';
+import { RoutePattern } from '../routing/route-pattern.js';
+import { Router, type RouteMatch } from '../routing/router.js';
+import { quote } from '../support/log.js';
+import type { Handler, IncomingRequest, Interaction, Responder } from './types.js';
+
+const HANDLER_NAMES = {
+  'request-response': 'requestResponse',
+  'fire-and-forget': 'fireAndForget',
+  stream: 'requestStream',
+  channel: 'requestChannel',
+  'metadata-push': 'metadataPush',
+} as const satisfies Record<Interaction, keyof Responder>;
+
+const INTERACTIONS = Object.keys(HANDLER_NAMES) as Interaction[];
+
+export function handlerFor(responder: Responder, interaction: Interaction): Handler | undefined {
+  return responder[HANDLER_NAMES[interaction]];
+}
+
+export function nameOf({ route }: IncomingRequest): string {
+  return route === undefined ? 'The responder' : `The route ${quote(route)}`;
+}
+
+export function notSupported(request: IncomingRequest, responders: readonly Responder[]): RSocketError {
+  const supported = INTERACTIONS.filter((name) =>
+    responders.some((responder) => handlerFor(responder, name)),
+  );
+  if (supported.length === 0) return new RSocketError('This end answers no requests', { status: 404 });
+  const message = `${nameOf(request)} does not support ${request.interaction}. Supported: ${supported.join(', ')}`;
+  return new RSocketError(message, { status: 400, details: { route: request.route, supported } });
+}
+
+interface Route {
+  readonly pattern: RoutePattern;
+  readonly responder: Responder;
+  readonly name: string;
+}
+
+/** A responder that hands each request to the most specific route that serves its interaction. */
+export class Routes implements Responder {
+  private readonly router = new Router<Route>();
+  private readonly patterned: Route[] = [];
+
+  constructor(readonly mapError?: Responder['mapError']) {}
+
+  /** Throws if two routes could claim one request. `name` stands for the handler in that error. */
+  add(pattern: string, responder: Responder, name = quote(pattern)): this {
+    const route = { pattern: new RoutePattern(pattern), responder, name };
+    const rivals = route.pattern.isExact
+      ? this.router.find(pattern).map(({ value }) => value)
+      : this.patterned;
+    const rival = rivals.find((other) => conflicts(route, other));
+    if (rival) throw new Error(ambiguity(rival, route));
+    if (!route.pattern.isExact) this.patterned.push(route);
+    this.router.add(route.pattern, route);
+    return this;
+  }
+
+  private readonly dispatch = (request: IncomingRequest): unknown => {
+    const matches = this.router.find(request.route ?? '');
+    for (let i = 0; i < matches.length; i++) {
+      const { pattern, params, value } = matches[i];
+      const handler = handlerFor(value.responder, request.interaction);
+      if (!handler) continue;
+      if (!pattern.isExact) refuseTie(matches, i, request.interaction);
+      request.pattern = pattern.text;
+      request.params = params;
+      return handler.call(value.responder, request);
+    }
+    if (matches.length === 0 || request.route === undefined) throw notFound(request);
+    throw notSupported(
+      request,
+      matches.map(({ value }) => value.responder),
+    );
+  };
+
+  readonly requestResponse = this.dispatch;
+  readonly fireAndForget = this.dispatch;
+  readonly requestStream = this.dispatch;
+  readonly requestChannel = this.dispatch;
+  readonly metadataPush = this.dispatch;
+}
+
+function conflicts(a: Route, b: Route): boolean {
+  return (
+    a.pattern.compareSpecificity(b.pattern) === 0 &&
+    INTERACTIONS.some((name) => handlerFor(a.responder, name) && handlerFor(b.responder, name)) &&
+    a.pattern.overlaps(b.pattern)
+  );
+}
+
+/** Whether two regular expressions overlap shows only when a route matches both. */
+function refuseTie(matches: readonly RouteMatch<Route>[], chosen: number, interaction: Interaction): void {
+  const { pattern, value } = matches[chosen];
+  for (let i = chosen + 1; i < matches.length && pattern.compareSpecificity(matches[i].pattern) === 0; i++) {
+    if (handlerFor(matches[i].value.responder, interaction))
+      throw new Error(ambiguity(value, matches[i].value));
+  }
+}
+
+function ambiguity(a: Route, b: Route): string {
+  const [first, second] = [quote(a.pattern.text), quote(b.pattern.text)];
+  return first === second
+    ? `Duplicate route ${first}: both ${a.name} and ${b.name} serve it. Rename or remove one.`
+    : `Ambiguous routes: ${first} of ${a.name} and ${second} of ${b.name} are equally specific, and a request can match both. Narrow one.`;
+}
+
+function notFound({ route, metadata, connection }: IncomingRequest): RSocketError {
+  if (route !== undefined) {
+    return new RSocketError(`No handler for the route ${quote(route)}`, { status: 404, details: { route } });
+  }
+  const types = metadata.entries.slice(0, 8).map((entry) => quote(entry.mimeType));
+  return new RSocketError(
+    `The request has no route. Its metadata type is ${quote(connection.metadataMimeType)}, and it holds ` +
+      `${types.join(', ') || 'nothing'}. Send a message/x.rsocket.routing.v0 entry in composite metadata`,
+    { status: 404 },
+  );
+}

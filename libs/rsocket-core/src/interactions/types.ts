@@ -1,0 +1,151 @@
+import type { DataType } from '../codecs/data.js';
+import type { RSocketError } from '../errors.js';
+import type { Credentials } from '../metadata/authentication.js';
+import type { MetadataEntry } from '../metadata/composite.js';
+import type { Metadata } from '../metadata/metadata.js';
+import type { RouteParams } from '../routing/route-pattern.js';
+import type { Peer } from '../transports/transport.js';
+import type { Requester } from './requester.js';
+
+export type Interaction = 'request-response' | 'fire-and-forget' | 'stream' | 'channel' | 'metadata-push';
+
+/** Credentials, or a function that is asked each time they are needed. */
+export type Auth = Credentials | (() => Credentials | undefined | Promise<Credentials | undefined>);
+
+/**
+ * Values by MIME type, or a list where a type recurs. Strings and bytes go as they are, anything else
+ * through that type's codec. A bare `Uint8Array` is put into the metadata field verbatim.
+ */
+export type MetadataInit =
+  | Readonly<Record<string, unknown>>
+  | readonly { readonly mimeType: string; readonly content: unknown }[]
+  | Uint8Array;
+
+export interface CallOptions {
+  /** Credentials for this call alone. */
+  auth?: Auth;
+  metadata?: MetadataInit;
+  /** Fills the route's `{variables}`. */
+  params?: Readonly<Record<string, string | number | bigint | boolean>>;
+  signal?: AbortSignal;
+  /** Milliseconds for the whole call. */
+  timeout?: number;
+  /** How many items the responder may be ahead of the reader. Default: up to 256. */
+  prefetch?: number;
+  responseType?: DataType;
+}
+
+/** What a SETUP and a request have in common. */
+export interface Message {
+  readonly route: string | undefined;
+  readonly metadata: Metadata;
+  /** The decoded data. Throws an RSocketError if it cannot be read. */
+  readonly data: unknown;
+  /** The same, with a declared type. The first reading stands. */
+  read(type?: DataType): unknown;
+  /** The first metadata entry of this type through its codec; without a codec, as text or else bytes. */
+  readMetadata(mimeType: string, type?: 'string' | 'bytes'): unknown;
+}
+
+/** One RSocket session, as a handler sees it. */
+export interface Connection extends Peer {
+  readonly id: string;
+  readonly dataMimeType: string;
+  readonly metadataMimeType: string;
+  /** What the client sent in its SETUP. */
+  readonly setup: Message;
+  /** Calls the other end. */
+  readonly client: Requester;
+  /** Whether the other end is nest-rsocket too. */
+  readonly peerIsNative: boolean;
+  /** Aborts, with the reason, when the connection ends. */
+  readonly signal: AbortSignal;
+  /** Requests in progress, in both directions. */
+  readonly openStreams: number;
+  /** For interceptors and the application to keep state in. */
+  readonly locals: Record<PropertyKey, unknown>;
+  onClose(listener: (reason: RSocketError) => void): void;
+  /** Ends every stream and the connection. What was sent before is still delivered. */
+  close(reason?: string): void;
+}
+
+/** What happens to the items of an Observable that is faster than its reader. */
+export interface Overflow {
+  /** `'error'` fails the stream. */
+  readonly policy: 'error' | 'drop-oldest' | 'drop-newest';
+  /** Items to keep. Default: 256 when dropping; for `'error'`, all that `maxBufferedBytes` allows. */
+  readonly bufferSize?: number;
+}
+
+export interface IncomingRequest extends Message {
+  readonly interaction: Interaction;
+  readonly connection: Connection;
+  /** The pattern that matched and its variables, once a router has set them. */
+  pattern: string | undefined;
+  params: RouteParams;
+  /** Set it before returning an Observable. */
+  overflow: Overflow | undefined;
+  /** Aborts when the request is canceled, fails or loses its connection. */
+  readonly signal: AbortSignal;
+  readonly ended: boolean;
+  /** For interceptors to keep state in. */
+  readonly locals: Record<PropertyKey, unknown>;
+  /** A channel's items, the first included. They can be read once. */
+  items(type?: DataType): AsyncIterableIterator<unknown>;
+  /** Whether an item made now would be sent at once. */
+  isReady(): boolean;
+  /** Whether items that were made still wait for credit or for the socket. */
+  readonly hasBacklog: boolean;
+  /** Settles when either of the two above, or `ended`, may have changed. */
+  whenChanged(): Promise<void>;
+  /** Ends the request now. Anything but an RSocketError is logged and masked. */
+  fail(error: unknown): void;
+  onEnd(listener: (error: RSocketError | undefined) => void): void;
+}
+
+/**
+ * Returns a value, a promise, an async iterable, a generator or an Observable. `undefined` is an empty
+ * response.
+ */
+export type Handler = (request: IncomingRequest) => unknown;
+
+/** Answers a peer's requests. An interaction with no handler is refused. */
+export interface Responder {
+  requestResponse?: Handler;
+  fireAndForget?: Handler;
+  requestStream?: Handler;
+  requestChannel?: Handler;
+  metadataPush?: Handler;
+  /** Turns your own exceptions into RSocketErrors. Return any other as it is. */
+  mapError?(error: unknown): unknown;
+}
+
+/** Stands before the responder, on whichever end receives a request. Throw to refuse. */
+export interface ServerInterceptor {
+  /** Runs before the acceptor. */
+  setup?(connection: Connection): void | Promise<void>;
+  /** `next` starts the handler, and its streams keep the async context that it is called in. */
+  request?(request: IncomingRequest, next: () => void): void | Promise<void>;
+}
+
+export interface OutgoingCall {
+  readonly interaction: Interaction;
+  /** With its variables filled in. */
+  readonly route: string | undefined;
+  /** The route as the caller wrote it. */
+  readonly pattern: string | undefined;
+  readonly options: Readonly<CallOptions>;
+  /** The entries to send. Add to it. */
+  readonly metadata: MetadataEntry[];
+  /** Ends the call now, with this error. */
+  fail(error: RSocketError): void;
+  onEnd(listener: (error: RSocketError | undefined) => void): void;
+}
+
+/** Stands behind the caller, on whichever end makes a call. Throw to fail the call. */
+export interface ClientInterceptor {
+  /** Runs for each new SETUP. Add to `metadata`. */
+  setup?(setup: { readonly url: string; readonly metadata: MetadataEntry[] }): void | Promise<void>;
+  /** Runs once for each call, in the caller's async context. */
+  request?(call: OutgoingCall): void;
+}

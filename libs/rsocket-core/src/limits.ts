@@ -1,0 +1,48 @@
+import { RSocketError } from './errors.js';
+import { checkWholeNumber } from './support/options.js';
+
+const MiB = 1024 * 1024;
+
+export interface Limits {
+  /** Data plus metadata of one payload, after reassembly. Default: 16 MiB. */
+  maxPayloadBytes: number;
+  /** The SETUP frame, and what a peer may send before it is accepted. Default: 64 KiB. */
+  maxSetupBytes: number;
+  /** Milliseconds from connecting until the setup is accepted. Default: 10,000. */
+  setupTimeout: number;
+  /** A peer's open requests on one connection, running one-way handlers included. Default: 10,000. */
+  maxStreams: number;
+  /** Unsent, unread and in-progress bytes of one connection. Default: 64 MiB, or four payloads if more. */
+  maxBufferedBytes: number;
+  /** The same over a server's connections. Default: 512 MiB, or two connections' worth if more. */
+  maxTotalBufferedBytes: number;
+  /** Connections of one server. Default: 100,000. */
+  maxConnections: number;
+}
+
+export function resolveLimits(given: Partial<Limits> = {}): Limits {
+  const maxPayloadBytes = given.maxPayloadBytes ?? 16 * MiB;
+  const maxBufferedBytes = given.maxBufferedBytes ?? Math.max(64 * MiB, 4 * maxPayloadBytes);
+  const limits: Limits = {
+    maxPayloadBytes,
+    maxSetupBytes: given.maxSetupBytes ?? 64 * 1024,
+    setupTimeout: given.setupTimeout ?? 10_000,
+    maxStreams: given.maxStreams ?? 10_000,
+    maxBufferedBytes,
+    maxTotalBufferedBytes: given.maxTotalBufferedBytes ?? Math.max(512 * MiB, 2 * maxBufferedBytes),
+    maxConnections: given.maxConnections ?? 100_000,
+  };
+  const names = Object.keys(limits) as (keyof Limits)[];
+  const unknown = Object.keys(given).find((name) => !(name in limits));
+  if (unknown) throw new TypeError(`There is no limits.${unknown}. The limits are: ${names.join(', ')}.`);
+  for (const name of names) checkWholeNumber(`limits.${name}`, limits[name], 1, Number.MAX_SAFE_INTEGER);
+  checkWholeNumber('limits.setupTimeout', limits.setupTimeout);
+  return limits;
+}
+
+/** A refusal that names the option and its value. */
+export function overLimit(what: string, name: keyof Limits, limits: Limits, code: number): RSocketError {
+  const tooLarge = name === 'maxPayloadBytes' || name === 'maxSetupBytes';
+  const status = tooLarge ? 413 : name === 'maxStreams' ? 429 : name === 'setupTimeout' ? 504 : 503;
+  return new RSocketError(`${what} exceeds limits.${name} (${limits[name]})`, { code, status });
+}

@@ -1,0 +1,20 @@
+import { encodeComposite, type MetadataEntry } from './composite.js';
+
+/*
+ * How two nest-rsocket peers recognise each other. The client adds the mark to its SETUP, and the
+ * server answers with a metadata push of the mark alone. Any other peer ignores the entry, and then
+ * sees nothing but plain RSocket.
+ */
+
+export const NATIVE_MARK: MetadataEntry = {
+  mimeType: 'message/x.nest-rsocket.v0',
+  content: Uint8Array.of(1),
+};
+
+export const NATIVE_ANSWER = encodeComposite([NATIVE_MARK]);
+
+/**
+ * A second routing tag on a REQUEST_STREAM, which says that the caller used Nest's `send`. The request
+ * counts as a request-response, and may still have every value of an Observable.
+ */
+export const SEND_TAG = 'send';

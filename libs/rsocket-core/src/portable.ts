@@ -1,0 +1,37 @@
+// What `nest-rsocket/core` exports on every platform.
+
+export type { ClientStatus } from './client/client.js';
+export type { SetupOptions } from './client/options.js';
+export { cborCodec } from './codecs/cbor.js';
+export type { Codec } from './codecs/codec.js';
+export { RawPayload, type DataType } from './codecs/data.js';
+export { ErrorCode, RSocketError, type RSocketErrorOptions } from './errors.js';
+export type { MetadataPushOptions, Requester } from './interactions/requester.js';
+export { Routes } from './interactions/routes.js';
+export type {
+  Auth,
+  CallOptions,
+  ClientInterceptor,
+  Handler,
+  IncomingRequest,
+  Interaction,
+  Message,
+  MetadataInit,
+  OutgoingCall,
+  Overflow,
+  Responder,
+  Connection,
+  ServerInterceptor,
+} from './interactions/types.js';
+export type { Limits } from './limits.js';
+export { decodeCredentials, encodeCredentials, type Credentials } from './metadata/authentication.js';
+export { decodeComposite, encodeComposite, type MetadataEntry } from './metadata/composite.js';
+export type { MetadataExtractor } from './metadata/metadata-reader.js';
+export type { Metadata } from './metadata/metadata.js';
+export { MimeType } from './metadata/mime-types.js';
+export { encodeRouting } from './metadata/routing.js';
+export { RoutePattern, type RouteParams } from './routing/route-pattern.js';
+export { Router, type RouteMatch } from './routing/router.js';
+export { isSequence, type Source } from './support/async.js';
+export { quote, type Logger } from './support/log.js';
+export type { Duplex, DuplexListener, Peer, Transport } from './transports/transport.js';

@@ -1,0 +1,184 @@
+import { toErrorFrame } from '../connection/error-frames.js';
+import { maxFrameBytes } from '../connection/engine.js';
+import type { Link, LinkListener } from '../connection/link.js';
+import { ErrorCode, RSocketError, connectionError, hasCode, isHandshakeCode, messageOf } from '../errors.js';
+import { encodeFrame, frameBytes } from '../frames/encode.js';
+import { FrameType, type IncomingFrame, type SetupFrame } from '../frames/frame.js';
+import { Session, type SessionOwner } from '../interactions/session.js';
+import { toPublicError, withCode } from '../interactions/masking.js';
+import { ReceivedMessage } from '../interactions/message.js';
+import type { PayloadFormat } from '../interactions/payload-format.js';
+import type { Connection, Responder } from '../interactions/types.js';
+import { overLimit } from '../limits.js';
+import { NATIVE_ANSWER, NATIVE_MARK } from '../metadata/native.js';
+import { NO_BYTES } from '../support/bytes.js';
+import type { CancelTimer } from '../support/clock.js';
+
+/** What a held frame costs besides its bytes, so that tiny ones count too. */
+const FRAME_OVERHEAD = 64;
+
+/** Decides on a new connection, and returns what answers its requests. Throw to refuse. */
+export type Acceptor = (connection: Connection) => Responder | Promise<Responder>;
+
+export interface HandshakeOwner extends SessionOwner {
+  readonly acceptor: Acceptor;
+  onAccepted(connection: Session, link: Link): void;
+}
+
+/** A new link, from its first frame until the SETUP is accepted or refused. */
+export class Handshake implements LinkListener {
+  private connection: Session | undefined;
+  /** A client may send requests right behind its SETUP. None of them runs before it is accepted. */
+  private readonly held: IncomingFrame[] = [];
+  private heldBytes = 0;
+  private done = false;
+  private readonly cancelTimer: CancelTimer;
+
+  constructor(
+    private readonly link: Link,
+    private readonly server: HandshakeOwner,
+  ) {
+    const { clock, limits } = server.settings;
+    this.cancelTimer = clock.after(limits.setupTimeout, () => {
+      this.refuse(overLimit('The setup', 'setupTimeout', limits, ErrorCode.REJECTED_SETUP));
+    });
+    link.listen(this, limits.maxSetupBytes);
+  }
+
+  refuse(error: RSocketError): void {
+    if (!this.finish()) return;
+    if (this.connection) this.connection.engine.close(error);
+    else this.link.close([encodeFrame(toErrorFrame(0, error, false))]);
+  }
+
+  onFrame(frame: IncomingFrame): boolean {
+    const engine = this.connection?.engine;
+    if (!engine) {
+      this.onFirstFrame(frame);
+    } else if (engine.streams.isOurs(frame.streamId)) {
+      // An acceptor may call the client, and wait for the answer.
+      return engine.onFrame(frame);
+    } else {
+      this.held.push(frame);
+      this.heldBytes +=
+        FRAME_OVERHEAD + (frame.type === FrameType.SKIPPED ? frame.length : frameBytes(frame));
+      this.onRead();
+    }
+    return true;
+  }
+
+  onRead(): void {
+    const { limits } = this.server.settings;
+    if (this.done || this.heldBytes + this.link.bufferedBytes <= limits.maxSetupBytes) return;
+    if (this.connection) this.link.pause();
+    else this.refuse(overLimit('The SETUP frame', 'maxSetupBytes', limits, ErrorCode.INVALID_SETUP));
+  }
+
+  onWritable(): void {
+    this.connection?.engine.onWritable();
+  }
+
+  onGarbage(error: RSocketError): void {
+    this.refuse(this.connection ? error : withCode(error, ErrorCode.INVALID_SETUP));
+  }
+
+  onLost(cause: unknown): void {
+    // A client may fire, forget and leave. The engine hears of the loss after those requests.
+    if (this.held.some(({ type }) => type === FrameType.REQUEST_FNF || type === FrameType.METADATA_PUSH))
+      return;
+    this.finish();
+    this.connection?.engine.destroy(connectionError('The client left during the setup', cause));
+  }
+
+  private onFirstFrame(frame: IncomingFrame): void {
+    const { limits } = this.server.settings;
+    if (
+      frame.type === FrameType.SKIPPED &&
+      frame.wireType === FrameType.SETUP &&
+      frame.reason === 'too large'
+    ) {
+      this.refuse(overLimit('The SETUP frame', 'maxSetupBytes', limits, ErrorCode.INVALID_SETUP));
+    } else if (frame.streamId !== 0 || (frame.type !== FrameType.SETUP && frame.type !== FrameType.RESUME)) {
+      this.refuse(refusal(ErrorCode.INVALID_SETUP, 'The first frame must be SETUP or RESUME, on stream 0'));
+    } else if (frame.type === FrameType.RESUME) {
+      this.refuse(refusal(ErrorCode.REJECTED_RESUME, 'This server does not resume sessions'));
+    } else {
+      this.onSetup(frame).catch((error: unknown) => this.refuse(this.toRefusal(error)));
+    }
+  }
+
+  private async onSetup(frame: SetupFrame): Promise<void> {
+    const { server, link } = this;
+    const connection = (this.connection = this.connectionFor(frame));
+    const { engine } = connection;
+    engine.attach(link);
+    link.listen(this, maxFrameBytes(engine.limits));
+    if (engine.peerIsNative) engine.pushMetadata(NATIVE_ANSWER);
+
+    for (const interceptor of server.settings.serverInterceptors) {
+      await interceptor.setup?.(connection);
+      if (this.done) return;
+    }
+    connection.responder = (await server.acceptor(connection)) ?? {};
+    if (!this.finish() || connection.isClosed) return;
+    server.onAccepted(connection, link);
+    engine.start({ interval: frame.keepAliveInterval, lifetime: frame.maxLifetime });
+    link.resume(this.held);
+  }
+
+  private connectionFor(frame: SetupFrame): Session {
+    const { majorVersion, minorVersion } = frame;
+    if (majorVersion !== 1 || minorVersion !== 0) {
+      throw refusal(
+        ErrorCode.INVALID_SETUP,
+        `This server speaks RSocket 1.0, not ${majorVersion}.${minorVersion}`,
+      );
+    }
+    if (frame.resumeToken) throw refusal(ErrorCode.REJECTED_SETUP, 'This server does not resume sessions');
+    if (frame.lease) throw refusal(ErrorCode.UNSUPPORTED_SETUP, 'This server grants no leases');
+    const format = this.formatFor(frame);
+    // The setup lives as long as the connection, so it keeps its own bytes and no read.
+    const metadata = format.reader.read(frame.metadata, true);
+    const isNative = metadata.get(NATIVE_MARK.mimeType) !== undefined;
+    const setup = new ReceivedMessage(
+      format,
+      metadata,
+      frame.data.length > 0 ? frame.data.slice() : NO_BYTES,
+      isNative,
+    );
+    const connection = new Session('server', this.server, format, setup, this.link.peer);
+    connection.engine.peerIsNative = isNative;
+    return connection;
+  }
+
+  private formatFor({ dataMimeType, metadataMimeType }: SetupFrame): PayloadFormat {
+    try {
+      return this.server.settings.formats.get(dataMimeType, metadataMimeType);
+    } catch (error) {
+      throw refusal(ErrorCode.UNSUPPORTED_SETUP, messageOf(error));
+    }
+  }
+
+  private toRefusal(error: unknown): RSocketError {
+    if (error instanceof RSocketError && !error.remote) {
+      if (isHandshakeCode(error.code)) return error;
+      if (!this.connection && hasCode(error, ErrorCode.INVALID))
+        return withCode(error, ErrorCode.INVALID_SETUP);
+    }
+    if (error === this.connection?.engine.closedBy) return error as RSocketError;
+    return withCode(
+      toPublicError(error, this.connection?.setup.route, this.server.settings),
+      ErrorCode.REJECTED_SETUP,
+    );
+  }
+
+  /** True the first time. */
+  private finish(): boolean {
+    this.cancelTimer();
+    return !this.done && (this.done = true);
+  }
+}
+
+function refusal(code: ErrorCode, message: string): RSocketError {
+  return new RSocketError(message, { code, status: 400 });
+}

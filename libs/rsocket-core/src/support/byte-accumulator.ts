@@ -1,0 +1,27 @@
+import { NO_BYTES, allocate, plainView } from './bytes.js';
+
+/**
+ * Joins pieces as they arrive. Its memory follows the bytes received, neither the length that a peer
+ * announces nor the number of pieces.
+ */
+export class ByteAccumulator {
+  length = 0;
+  private memory = NO_BYTES;
+
+  /** `expected` is the final length where it is known: memory never grows past it. */
+  append(piece: Uint8Array, expected = Infinity): void {
+    const length = this.length + piece.length;
+    if (length > this.memory.length) {
+      const factor = expected === Infinity ? 2 : 4;
+      const grown = plainView(allocate(Math.max(length, Math.min(length * factor, expected))));
+      grown.set(this.bytes);
+      this.memory = grown;
+    }
+    this.memory.set(piece, this.length);
+    this.length = length;
+  }
+
+  get bytes(): Uint8Array {
+    return this.memory.subarray(0, this.length);
+  }
+}

@@ -1,0 +1,50 @@
+import { once } from 'node:events';
+import type { AddressInfo, Server, Socket } from 'node:net';
+import type { TLSSocket } from 'node:tls';
+import { ignore } from '../support/async.js';
+import type { Peer, TransportListener } from './transport.js';
+
+/** Node's default of 511 drops connections when thousands of clients return at once. */
+const BACKLOG = 4096;
+
+export function hostOf(url: URL): string {
+  return url.hostname.replace(/^\[|\]$/g, '');
+}
+
+export function portOf(url: URL): number {
+  const implied = { 'ws:': 80, 'wss:': 443 }[url.protocol];
+  if (url.port !== '') return Number(url.port);
+  if (implied) return implied;
+  throw new TypeError(`the URL needs a port, as in ${url.protocol}//${url.host}:7878`);
+}
+
+export function peerOf(socket: Socket): Peer {
+  const secure = socket as Partial<TLSSocket>;
+  return {
+    address: socket.remoteAddress,
+    port: socket.remotePort,
+    certificate: secure.authorized ? secure.getPeerCertificate?.() : undefined,
+  };
+}
+
+export function boundAddress(server: Server, scheme: string, path = ''): string {
+  const { address, port } = server.address() as AddressInfo;
+  return `${scheme}://${address.includes(':') ? `[${address}]` : address}:${port}${path}`;
+}
+
+/** Runs `write` with the socket corked, and tells whether the kernel took enough to go on. */
+export function writeCorked(socket: Socket, write: () => void): boolean {
+  socket.cork();
+  write();
+  socket.uncork();
+  // Not the result of `write`, which is false for any large chunk, even one that left at once.
+  return socket.writableLength < socket.writableHighWaterMark;
+}
+
+export async function bind(server: Server, url: URL, path = ''): Promise<TransportListener> {
+  server.listen({ host: hostOf(url), port: portOf(url), backlog: BACKLOG });
+  await once(server, 'listening');
+  // A failed accept, for want of file descriptors say, loses that connection and no more.
+  server.on('error', ignore);
+  return { address: boundAddress(server, url.protocol.slice(0, -1), path), close: () => void server.close() };
+}

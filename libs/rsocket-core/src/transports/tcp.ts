@@ -1,0 +1,107 @@
+import { once } from 'node:events';
+import net from 'node:net';
+import tls from 'node:tls';
+import { ignore } from '../support/async.js';
+import { Handshakes, type HandshakeLimits } from './handshakes.js';
+import { bind, hostOf, peerOf, portOf, writeCorked } from './node-sockets.js';
+import type { Duplex, DuplexListener, Peer, Transport } from './transport.js';
+
+class SocketDuplex implements Duplex {
+  readonly framed = false;
+  readonly peer: Peer;
+  private failure: unknown;
+
+  constructor(private readonly socket: net.Socket) {
+    this.peer = peerOf(socket);
+    // Nagle's algorithm would hold back REQUEST_N, and frames are batched already.
+    socket.setNoDelay(true);
+    socket.on('error', (error) => (this.failure = error));
+  }
+
+  start(listener: DuplexListener): void {
+    if (this.socket.closed) return queueMicrotask(() => listener.onClose(this.failure));
+    this.socket.on('data', (bytes) => listener.onBytes(bytes));
+    this.socket.on('drain', () => listener.onDrain());
+    this.socket.on('close', () => listener.onClose(this.failure));
+  }
+
+  write(chunks: readonly Uint8Array[]): boolean {
+    const { socket } = this;
+    if (!socket.writable) return false;
+    return writeCorked(socket, () => {
+      for (const chunk of chunks) socket.write(chunk);
+    });
+  }
+
+  pause(): void {
+    this.socket.pause();
+  }
+
+  resume(): void {
+    this.socket.resume();
+  }
+
+  close(): void {
+    // Reading goes on: closing with unread input resets the connection and loses what was written.
+    this.socket.resume().end();
+  }
+
+  destroy(): void {
+    this.socket.destroy();
+  }
+}
+
+async function opened(socket: net.Socket, event: string, signal: AbortSignal): Promise<Duplex> {
+  try {
+    await once(socket, event, { signal });
+    return new SocketDuplex(socket);
+  } catch (error) {
+    socket.on('error', ignore).destroy();
+    throw error;
+  }
+}
+
+export const tcpTransport: Transport = {
+  async connect(url, { signal }) {
+    return opened(net.connect({ host: hostOf(url), port: portOf(url) }), 'connect', signal);
+  },
+  listen(url, context) {
+    return bind(
+      net.createServer((socket) => context.accept(new SocketDuplex(socket))),
+      url,
+    );
+  },
+};
+
+export function tlsClientTransport(options: tls.ConnectionOptions | undefined): Transport {
+  return {
+    async connect(url, { signal }) {
+      const host = hostOf(url);
+      const servername = net.isIP(host) ? undefined : host;
+      return opened(
+        tls.connect({ servername, ...options, host, port: portOf(url) }),
+        'secureConnect',
+        signal,
+      );
+    },
+  };
+}
+
+export function requireCertificate(options: tls.TlsOptions | undefined): tls.TlsOptions {
+  if (options?.cert || options?.pfx || options?.SNICallback) return options;
+  throw new TypeError('a secure listener needs a certificate: set the option tls: { key, cert }');
+}
+
+export function tlsServerTransport(options: tls.TlsOptions | undefined, limits: HandshakeLimits): Transport {
+  return {
+    async listen(url, context) {
+      const server = tls.createServer(requireCertificate(options));
+      const handshakes = new Handshakes(server, limits);
+      server.on('secureConnection', (socket) => {
+        handshakes.finish(socket);
+        context.accept(new SocketDuplex(socket));
+      });
+      return handshakes.closedWith(await bind(server, url));
+    },
+  };
+}

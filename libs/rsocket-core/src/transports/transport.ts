@@ -1,0 +1,66 @@
+/** What a transport knows about the other end. */
+export interface Peer {
+  readonly address?: string;
+  readonly port?: number;
+  /** The headers of a WebSocket upgrade. */
+  readonly headers?: Readonly<Record<string, string | string[] | undefined>>;
+  /** The TLS certificate that the peer presented, if it passed verification. */
+  readonly certificate?: PeerCertificate;
+}
+
+/** The commonly used fields of Node's `tls.PeerCertificate`. */
+export interface PeerCertificate {
+  readonly subject: { readonly CN?: string | string[] };
+  readonly issuer: { readonly CN?: string | string[] };
+  readonly subjectaltname?: string;
+  readonly fingerprint256: string;
+  readonly raw: Uint8Array;
+}
+
+export interface DuplexListener {
+  /** The listener may keep `bytes`: the transport does not reuse them. */
+  onBytes(bytes: Uint8Array): void;
+  /** A message is on its way, and the transport holds this much of it. */
+  onPartialMessage(byteCount: number): void;
+  /** Follows a `write` that returned false. */
+  onDrain(): void;
+  /** Called once, however the connection ended. */
+  onClose(error?: unknown): void;
+}
+
+/** One transport connection. It moves bytes and knows nothing of their meaning. */
+export interface Duplex {
+  /** True where the transport keeps message boundaries: each chunk, in or out, is then one frame. */
+  readonly framed: boolean;
+  readonly peer: Peer;
+  /** Nothing is delivered before this call. */
+  start(listener: DuplexListener): void;
+  /** Takes all chunks, and returns false to ask for a pause until `onDrain`. */
+  write(chunks: readonly Uint8Array[]): boolean;
+  pause(): void;
+  resume(): void;
+  /** Delivers what was written, then closes. */
+  close(): void;
+  destroy(): void;
+}
+
+export interface TransportListener {
+  /** The bound URL. */
+  readonly address: string;
+  /** Stops accepting. Connections that were handed over stay open. */
+  close(): void | Promise<void>;
+}
+
+export interface TransportContext {
+  /** The largest message that a framed transport needs to take. */
+  readonly maxMessageBytes: number;
+}
+
+/** Serves one URL scheme. Register your own under the `transports` option. */
+export interface Transport {
+  connect?(url: URL, context: TransportContext & { readonly signal: AbortSignal }): Promise<Duplex>;
+  listen?(url: URL, context: TransportContext & { accept(duplex: Duplex): void }): Promise<TransportListener>;
+}
+
+/** By URL scheme, without the colon. */
+export type Transports = Readonly<Record<string, Transport>>;

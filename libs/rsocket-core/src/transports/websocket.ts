@@ -1,0 +1,111 @@
+import type { Socket } from 'node:net';
+import type { ConnectionOptions } from 'node:tls';
+import { WebSocket, type ClientOptions } from 'ws';
+import { peerOf, writeCorked } from './node-sockets.js';
+import type { Duplex, DuplexListener, Peer, Transport } from './transport.js';
+
+const BINARY = { binary: true };
+const UNSUPPORTED_DATA = 1003;
+
+/** One RSocket frame in each binary message. `socket` is the connection under the WebSocket. */
+export class WebSocketDuplex implements Duplex {
+  readonly framed = true;
+  private failure: unknown;
+  private partialBytes = 0;
+
+  constructor(
+    private readonly webSocket: WebSocket,
+    private readonly socket: Socket,
+    readonly peer: Peer,
+  ) {
+    webSocket.pause();
+    webSocket.on('error', (error: Error & { code?: string }) => {
+      const tooLong = error.code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH';
+      this.failure = tooLong ? new Error('a WebSocket message exceeds limits.maxPayloadBytes') : error;
+    });
+  }
+
+  start(listener: DuplexListener): void {
+    const { webSocket, socket } = this;
+    if (webSocket.readyState === WebSocket.CLOSED)
+      return queueMicrotask(() => listener.onClose(this.failure));
+    webSocket.on('message', (message: Buffer, isBinary) => {
+      this.partialBytes = 0;
+      if (isBinary) return listener.onBytes(message);
+      this.failure = new Error('the peer sent a text message, and RSocket frames are binary');
+      webSocket.close(UNSUPPORTED_DATA, 'RSocket frames are binary messages');
+    });
+    // `ws` answers every ping, so a peer that pings and never reads would fill the socket's queue.
+    webSocket.on('ping', (data) => {
+      this.partialBytes = 0;
+      if (!socket.writableNeedDrain) webSocket.pong(data);
+    });
+    webSocket.on('pong', () => (this.partialBytes = 0));
+    webSocket.on('close', (code) => listener.onClose(this.failure ?? closedFor(code)));
+    // `ws` is silent until a message is whole. These two bracket its own listener and see the rest.
+    socket.prependListener('data', (bytes) => (this.partialBytes += bytes.length));
+    socket.on('data', () => listener.onPartialMessage(this.partialBytes));
+    socket.on('drain', () => listener.onDrain());
+    webSocket.resume();
+  }
+
+  write(chunks: readonly Uint8Array[]): boolean {
+    if (this.webSocket.readyState !== WebSocket.OPEN) return false;
+    return writeCorked(this.socket, () => {
+      for (const chunk of chunks) this.webSocket.send(chunk, BINARY);
+    });
+  }
+
+  pause(): void {
+    this.webSocket.pause();
+  }
+
+  resume(): void {
+    this.webSocket.resume();
+  }
+
+  close(): void {
+    this.webSocket.resume();
+    this.webSocket.close(1000);
+  }
+
+  destroy(): void {
+    this.webSocket.terminate();
+  }
+}
+
+function closedFor(code: number): Error | undefined {
+  if (code !== 1009) return undefined;
+  return new Error("a message was too large for the peer: lower fragmentSize, or raise the peer's limit");
+}
+
+export const WEBSOCKET_OPTIONS = { perMessageDeflate: false, autoPong: false } as const;
+
+export interface WebSocketClientOptions {
+  tls?: ConnectionOptions;
+  headers?: Record<string, string>;
+}
+
+export function webSocketClientTransport({ tls, headers }: WebSocketClientOptions): Transport {
+  return {
+    connect: (url, { signal, maxMessageBytes }) =>
+      new Promise((resolve, reject) => {
+        const options = {
+          ...(tls as ClientOptions),
+          ...WEBSOCKET_OPTIONS,
+          headers,
+          maxPayload: maxMessageBytes,
+        };
+        const webSocket = new WebSocket(url, options);
+        const abort = (): void => webSocket.terminate();
+        signal.addEventListener('abort', abort);
+        webSocket.on('error', reject);
+        webSocket.once('upgrade', ({ socket }) => {
+          webSocket.once('open', () => {
+            signal.removeEventListener('abort', abort);
+            resolve(new WebSocketDuplex(webSocket, socket, peerOf(socket)));
+          });
+        });
+      }),
+  };
+}
