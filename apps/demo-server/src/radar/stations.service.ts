@@ -1,0 +1,21 @@
+import { Injectable } from '@nestjs/common';
+import type { RSocketConnection } from 'nest-rsocket';
+
+export interface Station {
+  frequency?: string;
+  /** How many blips the sweeps have made for it. */
+  blips: number;
+  sweeps: number;
+}
+
+/** What the radar knows of each connected client. An entry goes with its connection. */
+@Injectable()
+export class StationsService {
+  private readonly stations = new WeakMap<RSocketConnection, Station>();
+
+  of(connection: RSocketConnection): Station {
+    const station = this.stations.get(connection) ?? { blips: 0, sweeps: 0 };
+    this.stations.set(connection, station);
+    return station;
+  }
+}

@@ -1,0 +1,54 @@
+import { Server, type CustomTransportStrategy } from '@nestjs/microservices';
+import { Observable, isObservable } from 'rxjs';
+import type { Contender } from '../contender.js';
+import { connectWire, serveWire, type JsonWire, type Packet } from './json-wire.js';
+import { nestClient, serveNest } from './nest-app.js';
+
+class MinimalStrategy extends Server implements CustomTransportStrategy {
+  port = '';
+
+  async listen(callback: () => void): Promise<void> {
+    this.port = await serveWire((packet, wire) => void this.answer(packet, wire));
+    callback();
+  }
+
+  close(): void {}
+
+  on(): void {}
+
+  unwrap<T>(): T {
+    return this.port as T;
+  }
+
+  private async answer({ id, route, data }: Packet, wire: JsonWire): Promise<void> {
+    const result: unknown = await this.messageHandlers.get(route!)!(data);
+    if (!isObservable(result)) return wire.send({ id, data: result, end: true });
+    await result.forEach((item) => wire.send({ id, data: item }));
+    wire.send({ id, end: true });
+  }
+}
+
+/**
+ * The most that Nest allows: the floor's framing around Nest's real wrapped handlers, and an Observable
+ * for each call. It has no routing metadata, cancellation or flow control.
+ */
+export const ceiling: Contender = {
+  async serve() {
+    const strategy = new MinimalStrategy();
+    await serveNest({ strategy });
+    return strategy.port;
+  },
+
+  async connect(port) {
+    const call = await connectWire(port);
+    return nestClient(
+      (route, request) =>
+        new Observable((subscriber) =>
+          call(route, request, ({ data, end }) => {
+            if (data !== undefined) subscriber.next(data);
+            if (end) subscriber.complete();
+          }),
+        ),
+    );
+  },
+};

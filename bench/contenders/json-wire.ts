@@ -1,0 +1,86 @@
+import { once } from 'node:events';
+import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
+import { HOST } from '../contender.js';
+
+const PREFIX_BYTES = 4;
+
+export interface Packet {
+  id: number;
+  route?: string;
+  data?: unknown;
+  /** Marks the last reply to a request. */
+  end?: true;
+}
+
+/** Length-prefixed JSON with one write for each turn: the least that a transport can do. */
+export class JsonWire {
+  private unsent: string[] = [];
+  private unread: Buffer = Buffer.alloc(0);
+
+  constructor(
+    private readonly socket: Socket,
+    private readonly onPacket: (packet: Packet, wire: JsonWire) => void,
+  ) {
+    socket.setNoDelay(true);
+    socket.on('data', (bytes: Buffer) => this.read(bytes));
+  }
+
+  send(packet: Packet): void {
+    const queued = this.unsent.push(JSON.stringify(packet));
+    // A tick queued from a microtask runs after all the promises of this turn.
+    if (queued === 1) queueMicrotask(() => process.nextTick(() => this.flush()));
+    // A long stream is one turn, and its reader should not have to wait for the end of it.
+    else if (queued === 512) this.flush();
+  }
+
+  private flush(): void {
+    const texts = this.unsent;
+    if (texts.length === 0) return;
+    this.unsent = [];
+    const bytes = Buffer.allocUnsafe(
+      texts.reduce((sum, text) => sum + PREFIX_BYTES + Buffer.byteLength(text), 0),
+    );
+    let offset = 0;
+    for (const text of texts) {
+      const length = bytes.write(text, offset + PREFIX_BYTES);
+      offset = bytes.writeUInt32BE(length, offset) + length;
+    }
+    this.socket.write(bytes);
+  }
+
+  private read(chunk: Buffer): void {
+    const bytes = this.unread.length > 0 ? Buffer.concat([this.unread, chunk]) : chunk;
+    let offset = 0;
+    while (offset + PREFIX_BYTES <= bytes.length) {
+      const end = offset + PREFIX_BYTES + bytes.readUInt32BE(offset);
+      if (end > bytes.length) break;
+      this.onPacket(JSON.parse(bytes.toString('utf8', offset + PREFIX_BYTES, end)) as Packet, this);
+      offset = end;
+    }
+    this.unread = bytes.subarray(offset);
+  }
+}
+
+/** Resolves to the port. */
+export async function serveWire(onPacket: (packet: Packet, wire: JsonWire) => void): Promise<string> {
+  const server = createServer((socket) => new JsonWire(socket, onPacket)).listen(0, HOST);
+  await once(server, 'listening');
+  return String((server.address() as AddressInfo).port);
+}
+
+export type WireCall = (route: string, data: unknown, onReply: (reply: Packet) => void) => void;
+
+export async function connectWire(port: string): Promise<WireCall> {
+  const socket = connect(Number(port), HOST);
+  await once(socket, 'connect');
+  const calls = new Map<number, (reply: Packet) => void>();
+  const wire = new JsonWire(socket, (reply) => {
+    calls.get(reply.id)!(reply);
+    if (reply.end) calls.delete(reply.id);
+  });
+  let id = 0;
+  return (route, data, onReply) => {
+    calls.set(++id, onReply);
+    wire.send({ id, route, data });
+  };
+}

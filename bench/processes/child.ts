@@ -1,0 +1,52 @@
+import { fork, type ChildProcess } from 'node:child_process';
+import { once } from 'node:events';
+
+type Commands = Record<string, (...args: never[]) => unknown>;
+type Reply = { value: unknown } | { error: string };
+
+/** How long a command may take, besides the time that it was told to work for. */
+const PATIENCE = 60_000;
+
+/** A process that runs one command at a time. */
+export class Child<C extends Commands> {
+  private readonly process: ChildProcess;
+  private readonly exited: Promise<unknown>;
+
+  /** With `pin`, it runs on that core alone, through Linux's `taskset`. */
+  constructor(module: URL, pin: string | undefined) {
+    const pinning = pin === undefined ? {} : { execPath: 'taskset', execArgv: ['-c', pin, process.execPath] };
+    this.process = fork(module, pinning);
+    this.exited = once(this.process, 'exit').catch((error: unknown) => error);
+  }
+
+  async call<Name extends keyof C & string>(
+    name: Name,
+    args: Parameters<C[Name]>,
+    workTime = 0,
+  ): Promise<Awaited<ReturnType<C[Name]>>> {
+    const signal = AbortSignal.timeout(Math.ceil(PATIENCE + workTime));
+    const answered = once(this.process, 'message', { signal }).then(([reply]) => reply as Reply);
+    this.process.send({ name, args }, () => {});
+    const gone = this.exited.then((cause): Reply => ({ error: `The process ended (${String(cause)})` }));
+    const reply = await Promise.race([answered, gone]);
+    if ('error' in reply) throw new Error(reply.error);
+    return reply.value as Awaited<ReturnType<C[Name]>>;
+  }
+
+  async stop(): Promise<void> {
+    this.process.kill('SIGKILL');
+    await this.exited;
+  }
+}
+
+/** The child's side. It ends with its parent. */
+export function obey(commands: Commands): void {
+  process.on('disconnect', () => process.exit());
+  process.on('message', ({ name, args }: { name: string; args: never[] }) => {
+    new Promise((resolve) => resolve(commands[name](...args))).then(
+      (value) => process.send!({ value }),
+      (error: unknown) =>
+        process.send!({ error: error instanceof Error ? error.stack : JSON.stringify(error) }),
+    );
+  });
+}
