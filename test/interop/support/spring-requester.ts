@@ -6,11 +6,19 @@ export class BigDecimal {
   constructor(readonly digits: string) {}
 }
 
+/** Becomes a byte array that is too large for a command line. Read the response as `md5`. */
+export class RepeatedBytes {
+  constructor(
+    readonly pattern: Buffer,
+    readonly length: number,
+  ) {}
+}
+
 export interface SpringCallOptions {
   /** Metadata entries by MIME type. */
   metadata?: Record<string, unknown>;
-  /** The Java type that Spring decodes into: `Object` unless given. */
-  responseType?: 'object' | 'string' | 'bytes' | 'decimal';
+  /** The Java type that Spring decodes into: `Object` unless given. `md5` is the digest of a `byte[]`. */
+  responseType?: 'object' | 'string' | 'bytes' | 'decimal' | 'md5';
   /** The first demand: unbounded unless given. */
   demand?: number;
   /** Keeps a channel's source open after its items, and reports its cancellation under this key. */
@@ -64,6 +72,7 @@ export class SpringRequester {
 
 export function toData(value: unknown): object | undefined {
   if (value === undefined) return undefined;
+  if (value instanceof RepeatedBytes) return { ...toData(value.pattern), length: value.length };
   if (value instanceof BigDecimal) return { decimal: value.digits };
   return value instanceof Uint8Array ? { bytes: Buffer.from(value).toString('base64') } : { value };
 }

@@ -1,15 +1,15 @@
 package interop.connections;
 
 import java.math.BigDecimal;
-import java.util.Objects;
-import java.util.stream.Stream;
 
-/** One of: any JSON value, a byte array or a BigDecimal. Spring picks its encoder by the Java type. */
-record Data(Object value, byte[] bytes, String decimal) {
+/** Any JSON value, bytes (repeated up to `length`) or a BigDecimal. Spring picks its encoder by the Java type. */
+record Data(Object value, byte[] bytes, Integer length, String decimal) {
   Object toJava() {
-    return Stream.of(value, bytes, decimal == null ? null : new BigDecimal(decimal))
-        .filter(Objects::nonNull)
-        .findFirst()
-        .orElseThrow();
+    if (decimal != null) return new BigDecimal(decimal);
+    if (bytes == null) return value;
+    if (length == null) return bytes;
+    var repeated = new byte[length];
+    for (int index = 0; index < length; index++) repeated[index] = bytes[index % bytes.length];
+    return repeated;
   }
 }

@@ -9,6 +9,7 @@ import org.reactivestreams.Publisher;
 import org.springframework.messaging.rsocket.RSocketRequester.RequestSpec;
 import org.springframework.messaging.rsocket.RSocketRequester.RetrieveSpec;
 import org.springframework.stereotype.Component;
+import org.springframework.util.DigestUtils;
 import org.springframework.util.MimeType;
 import reactor.core.publisher.Flux;
 
@@ -36,8 +37,12 @@ record RequestCommand(Connections connections, Events events) implements Command
 
   @Override
   public Publisher<?> run(Arguments request) {
+    if (!request.responseType().equals("md5")) return start(request, RESPONSE_TYPES.get(request.responseType()));
+    return Flux.from(start(request, byte[].class)).map(bytes -> DigestUtils.md5DigestAsHex((byte[]) bytes));
+  }
+
+  private Publisher<?> start(Arguments request, Class<?> type) {
     var spec = address(request);
-    var type = RESPONSE_TYPES.get(request.responseType());
     return switch (request.interaction()) {
       case "request-response" -> withData(spec, request).retrieveMono(type);
       case "fire-and-forget" -> withData(spec, request).send();

@@ -26,6 +26,11 @@ class DataRoutes implements Routes {
     return "[" + text + "]";
   }
 
+  @MessageMapping("greet")
+  String greet(String name) {
+    return "Hello, " + name;
+  }
+
   @MessageMapping("double")
   BigDecimal twice(BigDecimal amount) {
     return amount.add(amount);
