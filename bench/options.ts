@@ -3,7 +3,7 @@ import { CONTENDERS } from './contenders/index.js';
 import { WORKLOADS } from './workloads.js';
 
 /** The measuring time of a quick run, which leaves the rest of a minute for starting processes. */
-const QUICK_SECONDS = 45;
+const QUICK_SECONDS = 36;
 
 export const USAGE = `Usage: npm run bench -- [options]
 
