@@ -1,4 +1,5 @@
 import 'reflect-metadata';
+import { jest } from '@jest/globals';
 import type { INestApplication, INestMicroservice, LoggerService, ModuleMetadata } from '@nestjs/common';
 import { Test } from '@nestjs/testing';
 import {
@@ -101,7 +102,8 @@ export async function startContext(metadata: ModuleMetadata) {
 }
 
 async function httpAdapter(platform = 'express') {
-  return platform === 'fastify'
-    ? new (await import('@nestjs/platform-fastify')).FastifyAdapter()
-    : new (await import('@nestjs/platform-express')).ExpressAdapter();
+  if (platform === 'express') return new (await import('@nestjs/platform-express')).ExpressAdapter();
+  // Fastify's middleware plug-in requires an ES module, which jest cannot do before Node 24.
+  jest.unstable_mockModule('@fastify/middie', () => ({ default: undefined }), { virtual: true });
+  return new (await import('@nestjs/platform-fastify')).FastifyAdapter({ skipMiddie: true });
 }

@@ -9,7 +9,8 @@ const VALUE_TYPES: unknown[] = [String, Number, Boolean, Array];
 
 /**
  * Handles SETUP and metadata push. Throw to refuse the connection. Without a pattern it matches any
- * route and none; of several that match, the most specific runs.
+ * route and none; of several that match, the most specific runs. A server with a `transportId` of its
+ * own runs only those that name it.
  */
 export function ConnectPattern(pattern = '**', transportId: symbol = RSOCKET): MethodDecorator {
   return (target, key, descriptor: PropertyDescriptor) => {

@@ -1,6 +1,6 @@
 import { createParamDecorator, type ExecutionContext, type PipeTransform, type Type } from '@nestjs/common';
 import { RSocketContext } from '../context.js';
-import { asDeclared, dataTypeOf, describeHandler } from '../handlers/description.js';
+import { asDeclared, dataTypeOf, describeHandler, extrasOf } from '../handlers/description.js';
 import { InboundStream } from '../handlers/inbound.js';
 
 type Pipe = PipeTransform | Type<PipeTransform>;
@@ -12,13 +12,13 @@ function isPipe(value: unknown): value is Pipe {
 
 /** A parameter that `read` fills on RSocket, and that is `undefined` on any other transport. */
 function parameter(
-  read: (context: RSocketContext) => unknown,
+  read: (context: RSocketContext, execution: ExecutionContext) => unknown,
   name: string | undefined,
   pipes: Pipe[],
 ): ParameterDecorator {
   const factory = (_name: unknown, execution: ExecutionContext): unknown => {
     const context: unknown = execution.getArgByIndex(1);
-    return context instanceof RSocketContext ? read(context) : undefined;
+    return context instanceof RSocketContext ? read(context, execution) : undefined;
   };
   return createParamDecorator(factory)(name, ...pipes);
 }
@@ -56,10 +56,8 @@ export function Inbound(itemClassOrPipe?: Type | Pipe, ...pipes: Pipe[]): Parame
       isChannel: true,
       ...(itemClass && { payloadClass: itemClass }),
     });
-    parameter(({ request }) => InboundStream.of(request!, itemClass), undefined, allPipes)(
-      target,
-      key,
-      index,
-    );
+    const read = ({ request }: RSocketContext, execution: ExecutionContext): InboundStream =>
+      InboundStream.of(request!, itemClass, extrasOf(execution.getHandler())?.payloadType);
+    parameter(read, undefined, allPipes)(target, key, index);
   };
 }

@@ -5,6 +5,8 @@ import { RSocketError } from 'nest-rsocket/core';
 
 /** What Nest throws for a guard that returns false. */
 const GUARD_REFUSAL = 'Forbidden resource';
+/** What Nest answers, after logging it, for a filter that itself fails. */
+const FILTER_FAILURE = 'Internal server error';
 
 function isError(value: unknown): value is Error {
   return value instanceof Error || types.isNativeError(value);
@@ -35,12 +37,9 @@ export function fromFilterOutput(error: unknown): unknown {
 /** Keeps a thrown string or object from passing for a filter's output. */
 export function asError(thrown: unknown): Error {
   if (isError(thrown)) return thrown;
-  return new Error(
-    `A handler threw ${typeof thrown === 'string' ? `'${thrown}'` : 'a value that is no Error'}`,
-    {
-      cause: thrown,
-    },
-  );
+  const message = messageIn(thrown);
+  const summary = 'A handler threw a value that is no Error';
+  return new Error(message === undefined ? summary : `${summary}: ${message}`, { cause: thrown });
 }
 
 function fromErrorValue(value: unknown): RSocketError {
@@ -51,7 +50,9 @@ function fromErrorValue(value: unknown): RSocketError {
   const { code, status, statusCode, details = value } = value as Record<string, unknown>;
   return new RSocketError(message, {
     code: typeof code === 'number' ? code : undefined,
-    status: [status, statusCode].find((candidate) => typeof candidate === 'number'),
+    status: [status, statusCode, message === FILTER_FAILURE && 500].find(
+      (candidate) => typeof candidate === 'number',
+    ),
     details,
   });
 }

@@ -8,14 +8,13 @@ import {
   type IncomingRequest,
   type Responder,
 } from 'nest-rsocket/core';
-import { isObservable, lastValueFrom } from 'rxjs';
 import { RSocketContext } from '../context.js';
 import { RSOCKET } from '../transport-id.js';
 import { asDeclared, type HandlerExtras } from './description.js';
-import { fromFilterOutput, fromNestException } from './errors.js';
+import { fromNestException } from './errors.js';
 import { openNestSeams } from './nest-seams.js';
 import { register, type NestHandler, type Registration } from './registration.js';
-import { toResponse } from './result.js';
+import { completionOf, inCurrentContext, toResponse } from './result.js';
 
 /** Nest's instrumentation hooks. Nest 11.0 has neither. */
 type StartHook = (transportId: unknown, context: RSocketContext, done: () => Promise<unknown>) => void;
@@ -38,11 +37,14 @@ export abstract class HandlerHost<E extends Events = Events, Status extends stri
   override transportId: symbol = RSOCKET;
   protected override readonly logger = new Logger('RSocket');
   private readonly handlers: NestHandler[] = [];
+  private readonly lastEventHandlers = new Map<string, MessageHandler>();
   private startHook: StartHook | undefined;
   private endHook: EndHook | undefined;
 
   constructor() {
     super();
+    // The core logs a failed event, so Nest 12 need not. Nest 11 does not declare the property.
+    Object.assign(this, { propagatesEventHandlerErrors: true });
     openNestSeams();
   }
 
@@ -61,23 +63,40 @@ export abstract class HandlerHost<E extends Events = Events, Status extends stri
     extras: HandlerExtras = {},
   ): void {
     const route = this.normalizePattern(pattern);
-    // Nest chains the event handlers of one pattern behind the first, and runs them all.
-    const joinsChain = isEvent && this.getHandlers().get(route)?.isEventHandler === true;
-    super.addHandler(pattern, callback, isEvent, extras);
-    if (!joinsChain) this.handlers.push({ pattern: route, callback, isEvent, extras });
+    // Event handlers of one pattern run as a chain. Nest's own linking breaks where a stream shares it.
+    const previous = isEvent ? this.lastEventHandlers.get(route) : undefined;
+    if (isEvent) this.lastEventHandlers.set(route, callback);
+    if (previous) {
+      previous.next = callback;
+    } else {
+      super.addHandler(pattern, callback, isEvent, extras);
+      this.handlers.push({ pattern: route, callback, isEvent, extras });
+    }
   }
 
   /** Throws for duplicate or ambiguous routes. */
   protected compileHandlers(): Handlers {
-    const routes = new Routes(fromNestException);
+    const routes = new Routes();
+    // Kept apart, or a `@ConnectPattern()`, which matches anything, would make every route a known one.
+    const pushRoutes = new Routes();
     const connectRoutes = new Router<Registration>();
     for (const registration of this.handlers.map(register)) {
       const { pattern, serves, name } = registration;
       const handle = (request: IncomingRequest): unknown => this.handle(registration, request);
-      routes.add(pattern, Object.fromEntries(serves.map((interaction) => [interaction, handle])), name);
-      if (serves.includes('metadataPush')) connectRoutes.add(new RoutePattern(pattern), registration);
+      const responder = Object.fromEntries(serves.map((interaction) => [interaction, handle]));
+      const isConnect = serves.includes('metadataPush');
+      (isConnect ? pushRoutes : routes).add(pattern, responder, name);
+      if (isConnect) connectRoutes.add(new RoutePattern(pattern), registration);
     }
-    return { responder: routes, onSetup: (connection) => this.handleSetup(connectRoutes, connection) };
+    const responder: Responder = {
+      requestResponse: routes.requestResponse,
+      fireAndForget: routes.fireAndForget,
+      requestStream: routes.requestStream,
+      requestChannel: routes.requestChannel,
+      metadataPush: pushRoutes.metadataPush,
+      mapError: fromNestException,
+    };
+    return { responder, onSetup: (connection) => this.handleSetup(connectRoutes, connection) };
   }
 
   private handle(registration: Registration, request: IncomingRequest): Promise<unknown> {
@@ -95,10 +114,9 @@ export abstract class HandlerHost<E extends Events = Events, Status extends stri
     const context = new RSocketContext(connection, undefined, registration.pattern, params);
     try {
       const data = asDeclared(connection.setup.read(registration.dataType), registration.payloadClass);
-      let result = await this.invoke(registration, data, context);
-      while (isObservable(result)) result = await lastValueFrom(result, { defaultValue: undefined });
+      await completionOf(await this.invoke(registration, data, context));
     } catch (error) {
-      throw fromNestException(fromFilterOutput(error));
+      throw fromNestException(error);
     } finally {
       this.endHook?.(this.transportId, context);
     }
@@ -109,7 +127,7 @@ export abstract class HandlerHost<E extends Events = Events, Status extends stri
     if (!startHook) return callback(data, context);
     return new Promise((resolve, reject) => {
       const started = startHook(this.transportId, context, () =>
-        callback(data, context).then(resolve, reject),
+        callback(data, context).then(inCurrentContext).then(resolve, reject),
       );
       Promise.resolve(started).catch(reject);
     });

@@ -1,4 +1,4 @@
-import type { IncomingRequest } from 'nest-rsocket/core';
+import type { DataType, IncomingRequest } from 'nest-rsocket/core';
 import { Observable, type Observer, type Operator, type Subscriber, type Subscription } from 'rxjs';
 import { RSocketStream } from '../stream.js';
 import { asDeclared, dataTypeOf } from './description.js';
@@ -27,8 +27,8 @@ export class InboundStream extends RSocketStream<unknown> {
     failRequestOnUnhandledError(this, request);
   }
 
-  static of(request: IncomingRequest, itemClass: unknown): InboundStream {
-    const stream = new InboundStream(request, request.items(dataTypeOf(itemClass)), itemClass);
+  static of(request: IncomingRequest, itemClass: unknown, declared: DataType | undefined): InboundStream {
+    const stream = new InboundStream(request, request.items(declared ?? dataTypeOf(itemClass)), itemClass);
     return itemClass === Buffer ? stream.transformed((item) => asDeclared(item, itemClass)) : stream;
   }
 
@@ -66,8 +66,9 @@ async function push(
 }
 
 /**
- * rxjs throws an error that has no callback into the event loop, and a peer can cause one at will by
- * disconnecting. On this Observable, and on those piped from it, it fails the request.
+ * rxjs throws into the event loop an error that has no callback, and whatever a callback throws. A peer
+ * can cause either at will, by disconnecting or with an odd item. On this Observable, and on those piped
+ * from it, they fail the request.
  */
 function failRequestOnUnhandledError<T>(observable: Observable<T>, request: IncomingRequest): Observable<T> {
   const fail = (error: unknown): void => request.fail(error);
@@ -80,9 +81,24 @@ function failRequestOnUnhandledError<T>(observable: Observable<T>, request: Inco
       typeof first === 'object' && first
         ? first
         : { next: first ?? undefined, error: onError ?? undefined, complete };
-    const observer = given.error
-      ? given
-      : { next: given.next?.bind(given), complete: given.complete?.bind(given), error: fail };
+    const guarded =
+      (name: keyof Observer<T>) =>
+      (value?: T): void => {
+        try {
+          given[name]?.(value as T);
+        } catch (error) {
+          fail(error);
+        }
+      };
+    // An operator's subscriber handles both by itself, and must stay linked to its source.
+    const observer =
+      'closed' in given
+        ? given
+        : {
+            next: guarded('next'),
+            complete: guarded('complete'),
+            error: given.error ? guarded('error') : fail,
+          };
     return Observable.prototype.subscribe.call(observable, observer as Observer<unknown> as never);
   };
   const lift = <R>(operator?: Operator<T, R>): Observable<R> =>

@@ -1,13 +1,18 @@
 import type { ArgumentsHost } from '@nestjs/common';
+import { InterceptorsConsumer } from '@nestjs/core/interceptors/interceptors-consumer.js';
 import { PipesConsumer } from '@nestjs/core/pipes/pipes-consumer.js';
 import { BaseRpcExceptionFilter } from '@nestjs/microservices';
-import { throwError } from 'rxjs';
+import { isSequence } from 'nest-rsocket/core';
+import { isObservable, throwError } from 'rxjs';
 import { RSocketContext } from '../context.js';
+import { descriptionIn, extrasOf } from './description.js';
 import { asError } from './errors.js';
 import { InboundStream } from './inbound.js';
+import { paced } from './paced.js';
+import { needsStream, takesMany } from './result.js';
 
 /*
- * Two things that a strategy needs and Nest has no hook for. Each wraps one method of Nest's, and
+ * Three things that a strategy needs and Nest has no hook for. Each wraps one method of Nest's, and
  * changes nothing unless the argument at hand is ours.
  */
 
@@ -18,6 +23,7 @@ export function openNestSeams(): void {
   Object.defineProperty(PipesConsumer, OPENED, { value: true });
   keepUnfilteredErrors();
   pipeEachInboundItem();
+  unrollSequences();
 }
 
 /**
@@ -50,5 +56,33 @@ function pipeEachInboundItem(): void {
       data: undefined,
     } as typeof metadata;
     return Promise.resolve(value.transformed((item) => applyPipes.call(this, item, asBody, pipes)));
+  };
+}
+
+/**
+ * To Nest a generator is one value, which a wrapping interceptor would bury and whose errors no filter
+ * would see, and an `RSocketStream` is only an Observable, which cannot pause. Behind the last
+ * interceptor, both become an Observable that is pulled on demand.
+ */
+function unrollSequences(): void {
+  const { prototype } = InterceptorsConsumer;
+  const intercept = Reflect.get(prototype, 'intercept');
+  prototype.intercept = function (interceptors, args, instance, callback, next, type) {
+    const context: unknown = type === 'rpc' ? args[1] : undefined;
+    const request = context instanceof RSocketContext ? context.request : undefined;
+    const isIntercepted = interceptors?.length > 0;
+    if (!request || !(isIntercepted || takesMany(request)))
+      return intercept.call(this, interceptors, args, instance, callback, next, type);
+
+    const unrolled = async (): Promise<unknown> => {
+      const result = await next();
+      if (!isSequence(result)) return result;
+      if (isObservable(result)) return takesMany(request) ? paced(result, request) : result;
+      if (!takesMany(request)) throw needsStream(request);
+      // The core pulls a generator faster by itself. RSocketModule promises that filters see its errors.
+      const isWatched = isIntercepted || descriptionIn(extrasOf(callback)).name !== undefined;
+      return isWatched ? paced(result, request) : result;
+    };
+    return intercept.call(this, interceptors, args, instance, callback, unrolled, type);
   };
 }

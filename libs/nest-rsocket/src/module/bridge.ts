@@ -1,4 +1,5 @@
 import { Controller, type Type } from '@nestjs/common';
+import { PARAMTYPES_METADATA } from '@nestjs/common/constants.js';
 import { MessagePattern } from '@nestjs/microservices';
 import { randomUUID } from 'node:crypto';
 import type { Server as HttpServer } from 'node:http';
@@ -22,7 +23,7 @@ const APPLICATION = Symbol.for('nest-rsocket.application');
  *
  * The class is made anew for each application, since a process may hold several.
  */
-export function createBridge(application: Application): Type {
+export function createBridge(application: Application): Type<object> {
   @Controller()
   class RSocketBridge {
     static readonly [APPLICATION] = true;
@@ -38,6 +39,8 @@ export function createBridge(application: Application): Type {
           const key = `carry${index}`;
           if (key in target) return;
           target[key] = () => {};
+          // Without it, Nest warns that a global ValidationPipe cannot check this handler.
+          Reflect.defineMetadata(PARAMTYPES_METADATA, [], RSocketBridge.prototype, key);
           MessagePattern(`rsocket:${randomUUID()}`, transportId, { [APPLICATION]: application })(
             target,
             key,

@@ -27,7 +27,7 @@ class Wiring {
 
 /**
  * Adds to an `RSocketServer` what takes knowing the controllers: start-up checks that name them,
- * declared payload types, interceptors and filters that see each item, and `RSocketConnections`.
+ * declared payload types, filters that see a generator's errors, and `RSocketConnections`.
  */
 @Global()
 @Module({
