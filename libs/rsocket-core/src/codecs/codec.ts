@@ -38,6 +38,9 @@ export const bytesCodec: Codec = {
   decode: (bytes) => new Uint8Array(bytes),
 };
 
+/** What rsocket-java puts in its SETUP unless told otherwise. */
+const JAVA_DEFAULT_TYPE = 'application/binary';
+
 export class Codecs {
   private readonly byType = new Map<string, Codec>();
 
@@ -57,6 +60,7 @@ export class Codecs {
     const exact = this.byType.get(mimeType);
     if (exact) return exact;
     const essence = essenceOf(mimeType);
+    if (essence === JAVA_DEFAULT_TYPE && !this.byType.has(essence)) return this.byType.get(MimeType.BYTES);
     const suffix = /\+(json|cbor)$/.exec(essence)?.[1];
     return this.byType.get(essence) ?? (suffix ? this.byType.get(`application/${suffix}`) : undefined);
   }

@@ -66,10 +66,10 @@ export interface EngineListener {
   onEngineClose(error: RSocketError): void;
 }
 
-/** The longest frame worth reading under these limits. */
+/** The longest frame worth reading. A WebSocket cannot skip one, so a default fragment always passes. */
 export function maxFrameBytes(limits: Limits): number {
   return Math.min(
-    Math.max(limits.maxPayloadBytes, limits.maxSetupBytes) + MAX_PAYLOAD_OVERHEAD,
+    Math.max(limits.maxPayloadBytes, limits.maxSetupBytes, WEBSOCKET_FRAGMENT_SIZE) + MAX_PAYLOAD_OVERHEAD,
     MAX_FRAME_BYTES,
   );
 }
@@ -220,7 +220,6 @@ export class Engine implements LinkListener, KeepAliveListener, MemoryHolder {
 
   onRead(): void {
     this.keepAlive?.heard();
-    this.intake.onReadFinished();
     this.checkMemory();
   }
 
@@ -256,8 +255,6 @@ export class Engine implements LinkListener, KeepAliveListener, MemoryHolder {
     this.memory.release(heldBytes);
     if (this.intake.waitsForHandlers) this.outbox.scheduleFlush();
   }
-
-  readonly readOn = (): void => this.outbox.link?.resume();
 
   // Whatever these two do not mention makes no sense where it arrived, and must be ignored.
 
@@ -378,7 +375,7 @@ export class Engine implements LinkListener, KeepAliveListener, MemoryHolder {
   private onFlushed(): void {
     if (this.closedBy) return;
     this.wakeStreams();
-    this.readOn();
+    this.intake.readOn();
     this.checkMemory();
     this.listener.onCapacity();
   }

@@ -30,13 +30,15 @@ export class Intake {
 
     // One read can hold thousands of requests whose answers are each far larger than it.
     if (++this.burst <= BURST) return false;
-    this.engine.clock.afterPromises(this.engine.readOn);
+    this.engine.clock.afterPromises(this.readOn);
     return true;
   }
 
-  onReadFinished(): void {
+  /** Starts a new burst. The end of a read does not: on a WebSocket, each frame is a read of its own. */
+  readonly readOn = (): void => {
     this.burst = 0;
-  }
+    this.engine.outbox.link?.resume();
+  };
 
   /** A one-way request cannot be refused to its sender, so it waits for a running one to finish. */
   private isFull(byteCount: number): boolean {

@@ -176,7 +176,7 @@ export class Stream {
     const follows = (flags & Flag.FOLLOWS) !== 0 && !complete;
     if (follows || this.fragments) return this.onFragment(frame, follows, complete);
     if (flags & Flag.NEXT || !this.opened) this.deliver(frame, complete);
-    else if (complete) this.closeInbound(undefined);
+    else if (complete || this.kind === FrameType.REQUEST_RESPONSE) this.closeInbound(undefined);
   }
 
   onRequestN(count: number): void {

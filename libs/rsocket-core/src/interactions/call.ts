@@ -1,6 +1,14 @@
 import type { Codec } from '../codecs/codec.js';
 import { UNBOUNDED, type Stream, type StreamListener } from '../connection/stream.js';
-import { ErrorCode, RSocketError, asRSocketError, canceled, invalid, messageOf } from '../errors.js';
+import {
+  ErrorCode,
+  RSocketError,
+  asRSocketError,
+  canceled,
+  invalid,
+  isStreamCode,
+  messageOf,
+} from '../errors.js';
 import { FrameType, payloadBytes, type Content, type Payload, type RequestType } from '../frames/frame.js';
 import { encodeCredentials, type Credentials } from '../metadata/authentication.js';
 import type { MetadataEntry } from '../metadata/composite.js';
@@ -9,7 +17,7 @@ import { MimeType } from '../metadata/mime-types.js';
 import { expandRoute } from '../routing/route-pattern.js';
 import type { Observer, Source, Subscription } from '../support/async.js';
 import { isBytes } from '../support/bytes.js';
-import { quote } from '../support/log.js';
+import { describeError, quote } from '../support/log.js';
 import { checkWholeNumber } from '../support/options.js';
 import type { Session } from './session.js';
 import { Inbox } from './inbox.js';
@@ -55,6 +63,7 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
   private requestSent = false;
   private answered = false;
   private responseEnded = false;
+  private endedBy: RSocketError | undefined;
   private endListeners: ((error: RSocketError | undefined) => void)[] | undefined;
 
   /** For a channel, `data` is the source. Without an `observer`, the items wait in `inbox`. */
@@ -134,7 +143,8 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
   }
 
   onEnd(listener: (error: RSocketError | undefined) => void): void {
-    (this.endListeners ??= []).push(listener);
+    if (this.ended) listener(this.endedBy);
+    else (this.endListeners ??= []).push(listener);
   }
 
   encode(item: unknown): Payload<Content> {
@@ -156,23 +166,20 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
 
   onSourceError(error: unknown): void {
     const failure = asRSocketError(error);
-    const isForPeer =
-      failure === error && !failure.remote && failure.code >= Number(ErrorCode.APPLICATION_ERROR);
+    const isForPeer = failure === error && !failure.remote && isStreamCode(failure.code);
     this.stream!.fail(failure, isForPeer ? failure : SOURCE_FAILED);
   }
 
   onPayload(payload: Payload): void {
     const { format, peerIsNative } = this.connection!;
-    let value: unknown;
     try {
-      value = format.decode(payload, this.responseCodec!, this.options.responseType, peerIsNative);
+      const value = format.decode(payload, this.responseCodec!, this.options.responseType, peerIsNative);
+      this.answered = true;
+      if (!this.inbox) this.observer!.next(value);
+      else if (!this.inbox.push(value, payloadBytes(payload))) throw this.stream!.overflow('Unread input');
     } catch (error) {
-      return this.stream!.abort(asRSocketError(error));
+      this.stream!.abort(asRSocketError(error));
     }
-    this.answered = true;
-    if (!this.inbox) this.observer!.next(value);
-    else if (!this.inbox.push(value, payloadBytes(payload)))
-      this.stream!.abort(this.stream!.overflow('Unread input'));
   }
 
   onComplete(): void {
@@ -264,15 +271,33 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
   private endResponse(error: RSocketError | undefined): void {
     if (this.responseEnded) return;
     this.responseEnded = true;
-    if (this.inbox) this.inbox.end(error);
-    else if (error) this.observer!.error(error);
-    else this.observer!.complete();
+    try {
+      if (this.inbox) this.inbox.end(error);
+      else if (error) this.observer!.error(error);
+      else this.observer!.complete();
+    } catch (thrown) {
+      this.onListenerError(thrown);
+    }
   }
 
   private finish(error: RSocketError | undefined): void {
     if (this.ended) return;
     this.ended = true;
-    if (this.endListeners) for (const listener of this.endListeners) listener(error);
+    this.endedBy = error;
+    if (this.endListeners) for (const listener of this.endListeners) this.notify(listener);
     this.endResponse(error);
+  }
+
+  private notify(listener: (error: RSocketError | undefined) => void): void {
+    try {
+      listener(this.endedBy);
+    } catch (thrown) {
+      this.onListenerError(thrown);
+    }
+  }
+
+  /** One caller's mistake must not reach the connection, which serves the others too. */
+  private onListenerError(error: unknown): void {
+    this.carrier.settings.logger.error(`${this.name} has a listener that failed: ${describeError(error)}`);
   }
 }

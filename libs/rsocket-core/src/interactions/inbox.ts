@@ -4,7 +4,7 @@ import type { Observer } from '../support/async.js';
 import { Queue } from '../support/queue.js';
 
 const DEFAULT_WINDOW = 256;
-/** The default window opens with this many, while nothing is known of the items' size... */
+/** The default window is this small until half of it has come, since a first item is often a header... */
 const FIRST_WINDOW = 16;
 /** ...and then stays within this many bytes. */
 const WINDOW_BYTES = 4 * 1024 * 1024;
@@ -32,6 +32,7 @@ export class Inbox<T> implements AsyncIterableIterator<T, undefined> {
   /** Items requested and not yet consumed. */
   private outstanding: number;
   private largestItem = 1;
+  private received = 0;
   private outcome: { error: unknown } | 'done' | undefined;
 
   /**
@@ -54,6 +55,7 @@ export class Inbox<T> implements AsyncIterableIterator<T, undefined> {
   /** False if the item must wait and the connection has no room for it. */
   push(item: T, byteCount: number): boolean {
     if (this.outcome) return true;
+    this.received++;
     this.largestItem = Math.max(this.largestItem, byteCount);
     if (this.observer) {
       this.observer.next(item);
@@ -128,8 +130,8 @@ export class Inbox<T> implements AsyncIterableIterator<T, undefined> {
   /** At half empty, so that one REQUEST_N serves many items and arrives before the peer runs dry. */
   private topUp(): void {
     if (this.outcome || !this.stream || !(this.started || this.observer)) return;
-    const window =
-      this.prefetch ?? Math.max(1, Math.min(DEFAULT_WINDOW, Math.floor(WINDOW_BYTES / this.largestItem)));
+    const most = this.received < FIRST_WINDOW / 2 ? FIRST_WINDOW : DEFAULT_WINDOW;
+    const window = this.prefetch ?? Math.max(1, Math.min(most, Math.floor(WINDOW_BYTES / this.largestItem)));
     if (this.outstanding > window / 2) return;
     this.stream.request(window - this.outstanding);
     this.outstanding = window;

@@ -2,6 +2,16 @@ import { ErrorCode, RSocketError, hasCode, isStreamCode, messageOf } from '../er
 import { randomBytes, toHex } from '../support/bytes.js';
 import { describeError, quote } from '../support/log.js';
 import type { Settings } from './options.js';
+import type { Responder } from './types.js';
+
+/** A `mapError` that throws has mapped the error to what it threw. */
+export function mapError(responder: Responder, error: unknown): unknown {
+  try {
+    return responder.mapError ? responder.mapError(error) : error;
+  } catch (thrown) {
+    return thrown;
+  }
+}
 
 /**
  * What the peer hears of a failure. An RSocketError is meant for it. Anything else may hold secrets,

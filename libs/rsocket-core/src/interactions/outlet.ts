@@ -111,7 +111,7 @@ export class Outlet {
   }
 
   private push(item: unknown): void {
-    if (this.stopped) return;
+    if (this.stopped || !this.stream.sending) return;
     try {
       const payload = this.owner.encode(item);
       if (!this.hasBacklog && this.stream.isReady()) this.send(payload);

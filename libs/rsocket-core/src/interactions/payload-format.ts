@@ -62,7 +62,13 @@ export class PayloadFormat {
     if (type === 'raw') return new RawPayload(new Uint8Array(data), metadata && new Uint8Array(metadata));
     const own = metadata && this.itemType(metadata);
     if (isLabel(own)) return decodeData(data, codec, own, type, senderLabels);
-    return decodeData(data, own ? this.requireCodec(own) : codec, undefined, type, senderLabels);
+    return decodeData(
+      data,
+      own && type !== 'bytes' ? this.requireCodec(own) : codec,
+      undefined,
+      type,
+      senderLabels,
+    );
   }
 
   /** The codec of a stream's requests: the one that its metadata names, or else the connection's. */

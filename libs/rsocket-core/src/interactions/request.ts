@@ -1,5 +1,5 @@
 import type { Codec } from '../codecs/codec.js';
-import type { DataType } from '../codecs/data.js';
+import { isLabel, type DataType } from '../codecs/data.js';
 import type { Stream, StreamListener } from '../connection/stream.js';
 import { RSocketError } from '../errors.js';
 import { FrameType, payloadBytes, type Content, type Payload } from '../frames/frame.js';
@@ -9,7 +9,7 @@ import { NO_PARAMS, type RouteParams } from '../routing/route-pattern.js';
 import { isPromise, isSequence, isSubscribable, type Source } from '../support/async.js';
 import type { Session } from './session.js';
 import { Inbox } from './inbox.js';
-import { toPublicError } from './masking.js';
+import { mapError, toPublicError } from './masking.js';
 import { ReceivedMessage } from './message.js';
 import { Outlet, type OutletOwner } from './outlet.js';
 import { handlerFor, notSupported } from './routes.js';
@@ -99,7 +99,7 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
     const inbox = (this.inbox = new Inbox(undefined, 1, undefined, () => this.stream.stopReceiving()));
     inbox.stream = this.stream;
     // A requester with nothing to send still has to open the channel, and does so with no data.
-    const isItem = this.firstItemBytes > 0 || this.metadata.dataMimeType !== undefined || type === 'raw';
+    const isItem = this.firstItemBytes > 0 || isLabel(this.metadata.dataMimeType) || type === 'raw';
     if (isItem) this.pushItem(() => this.read(type), this.firstItemBytes);
     else inbox.consume();
     if (!this.stream.receiving) inbox.end(this.endedBy);
@@ -113,7 +113,7 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
 
   fail(thrown: unknown): void {
     const { settings, responder } = this.connection;
-    const error = responder.mapError ? responder.mapError(thrown) : thrown;
+    const error = mapError(responder, thrown);
     // A one-way handler outlives its connection, and its failures still matter.
     if (
       this.ended &&

@@ -3,8 +3,10 @@ import { MAX_ROUTE_BYTES } from '../metadata/routing.js';
 import { encodeUtf8 } from '../support/bytes.js';
 import { quote } from '../support/log.js';
 import {
+  matchesSegment,
   parseSegments,
   segmentsOverlap,
+  unescapeDots,
   type LiteralSegment,
   type RestSegment,
   type Segment,
@@ -105,9 +107,10 @@ export class RoutePattern {
     return mine.every((segment, i) => {
       const covered = theirs[first + i];
       if (covered.kind === 'literal') return segmentsOverlap(segment, covered);
-      return (
-        segment.kind === 'wild' && (segment.shape === covered.shape || ['(.+)', '.*'].includes(segment.shape))
-      );
+      if (segment.kind === 'literal') return false;
+      // A plain variable and a lone `*` take any text but none.
+      const takesAny = ['(.+)', '.*'].includes(segment.shape) && !matchesSegment(covered, '');
+      return takesAny || segment.shape === covered.shape;
     });
   }
 }
@@ -149,11 +152,6 @@ function capture(
   const found = segment.regex.exec(unescapeDots(text));
   segment.names.forEach((name, i) => found && (params[name] = found[i + 1]));
   return found !== null;
-}
-
-/** A dot in a variable travels as `%2E`. Nothing else is escaped. */
-function unescapeDots(text: string): string {
-  return text.includes('%') ? text.replaceAll('%2E', '.') : text;
 }
 
 /** Fills a route's `{variables}`. */

@@ -119,9 +119,14 @@ function checkExpression(expression: string): string {
   return expression;
 }
 
+/** A dot in a variable travels as `%2E`. Nothing else is escaped. */
+export function unescapeDots(text: string): string {
+  return text.includes('%') ? text.replaceAll('%2E', '.') : text;
+}
+
 export function matchesSegment(segment: LiteralSegment | WildSegment, text: string): boolean {
   if (segment.kind === 'literal') return segment.text === text;
-  return segment.regex ? segment.regex.test(text) : text !== '';
+  return segment.regex ? segment.regex.test(unescapeDots(text)) : text !== '';
 }
 
 /** Whether some text surely matches both. Two different expressions are given the benefit of the doubt. */

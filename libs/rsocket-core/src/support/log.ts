@@ -1,3 +1,5 @@
+import { messageOf } from '../errors.js';
+
 /** `console` and Nest's `Logger` both fit. */
 export interface Logger {
   warn(message: string): void;
@@ -20,6 +22,6 @@ export function quote(text: string): string {
 export function describeError(error: unknown): string {
   const stack = (error as Error | null | undefined)?.stack;
   const isObject = typeof error === 'object' && error !== null;
-  const text = typeof stack === 'string' ? stack : isObject ? 'An object that is no Error' : String(error);
+  const text = typeof stack === 'string' ? stack : isObject ? 'An object that is no Error' : messageOf(error);
   return text.split('\n').map(printable).join('\n  ');
 }

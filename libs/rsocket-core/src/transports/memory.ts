@@ -85,7 +85,7 @@ type Listeners = Map<string, (duplex: Duplex) => void>;
 /** Global, so that the ESM and the CommonJS build find each other's servers. */
 function listeners(): Listeners {
   const key = Symbol.for('nest-rsocket.memory-listeners');
-  return ((globalThis as Record<symbol, Listeners | undefined>)[key] ??= new Map());
+  return ((globalThis as Record<symbol, Listeners | undefined>)[key] ??= new Map() as Listeners);
 }
 
 /** `memory://name`, within one process. Listening on `memory://` picks a free name. */

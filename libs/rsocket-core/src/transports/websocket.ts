@@ -6,6 +6,8 @@ import type { Duplex, DuplexListener, Peer, Transport } from './transport.js';
 
 const BINARY = { binary: true };
 const UNSUPPORTED_DATA = 1003;
+/** Of a ping or a pong, with its mask. */
+const CONTROL_HEADER_BYTES = 6;
 
 /** One RSocket frame in each binary message. `socket` is the connection under the WebSocket. */
 export class WebSocketDuplex implements Duplex {
@@ -37,10 +39,10 @@ export class WebSocketDuplex implements Duplex {
     });
     // `ws` answers every ping, so a peer that pings and never reads would fill the socket's queue.
     webSocket.on('ping', (data) => {
-      this.partialBytes = 0;
+      this.discount(data);
       if (!socket.writableNeedDrain) webSocket.pong(data);
     });
-    webSocket.on('pong', () => (this.partialBytes = 0));
+    webSocket.on('pong', (data) => this.discount(data));
     webSocket.on('close', (code) => listener.onClose(this.failure ?? closedFor(code)));
     // `ws` is silent until a message is whole. These two bracket its own listener and see the rest.
     socket.prependListener('data', (bytes) => (this.partialBytes += bytes.length));
@@ -71,6 +73,11 @@ export class WebSocketDuplex implements Duplex {
 
   destroy(): void {
     this.webSocket.terminate();
+  }
+
+  /** A ping or a pong may stand between the pieces of a message, and those still count. */
+  private discount(control: Uint8Array): void {
+    this.partialBytes = Math.max(0, this.partialBytes - CONTROL_HEADER_BYTES - control.length);
   }
 }
 
