@@ -96,6 +96,15 @@ describe.each(['tcp', 'ws'] as const)('a client on %s', (scheme) => {
     expect(await response).toEqual(Uint8Array.of(0x50));
   });
 
+  it("takes nest-rsocket's mark only as the answer to its SETUP", async () => {
+    const pushed = deferred<boolean>();
+    const { peer } = await againstRawServer(scheme, {
+      responder: { metadataPush: ({ connection }) => pushed.resolve(connection.peerIsNative) },
+    });
+    peer.send(frame.metadataPush(entry('message/x.nest-rsocket.v0', uint(1, 1))));
+    expect(await pushed.promise).toBe(false);
+  });
+
   it('fails its calls with the error that ends the connection', async () => {
     const { client, peer } = await againstRawServer(scheme);
     const call = failure(client.send('a'));

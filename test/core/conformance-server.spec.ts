@@ -167,7 +167,9 @@ describe.each(['tcp', 'ws'])('a server on %s', (scheme) => {
     ],
   ])('refuses %s', async (_name, first, code, text) => {
     const { bare } = await serve(scheme, echo);
-    expect(await (await bare()).send(first).rest()).toMatchObject([error(0, code, text)]);
+    expect(await (await bare()).send(first, frame.keepAlive(), frame.setup()).rest()).toMatchObject([
+      error(0, code, text),
+    ]);
   });
 
   it('refuses a client that sends no SETUP in time, and one too many', async () => {

@@ -86,12 +86,13 @@ export class Engine implements LinkListener, KeepAliveListener, MemoryHolder {
   readonly memory: MemoryAccount;
   /** Whether the peer is nest-rsocket too, and reads an error's status and details. */
   peerIsNative = false;
+  /** False on a client until the server has accepted its SETUP. */
+  established: boolean;
   closedBy: RSocketError | undefined;
   private readonly intake = new Intake(this);
   private readonly waitingStreams = new Set<Stream>();
   private keepAlive: KeepAlive | undefined;
   private answeredKeepAlive = false;
-  private established: boolean;
   private fragmentBytes = MAX_FRAME_BYTES;
 
   constructor(

@@ -120,7 +120,7 @@ export class Session implements Connection, EngineListener, Carrier {
   }
 
   onRequest(stream: Stream, payload: Payload): void {
-    if (stream.kind === FrameType.METADATA_PUSH && this.engine.role === 'client') {
+    if (stream.kind === FrameType.METADATA_PUSH && !this.engine.established) {
       const isAnswer = sameBytes(payload.metadata!, NATIVE_ANSWER);
       this.engine.peerIsNative ||= isAnswer;
       if (isAnswer) return stream.complete();

@@ -71,7 +71,8 @@ export class RoutePattern {
       );
       // Spring keeps the dot that leads into the rest.
       const dot = this.openAt === 'end' && spare > 0 && !this.matchesAll ? '.' : '';
-      params[this.rest.name] = unescapeDots(dot + taken);
+      // Escapes stay, or `a.b%2Ec` would give the value of `a.b.c` and pass a rule on `a.b.**`.
+      params[this.rest.name] = dot + taken;
     }
     return params;
   }

@@ -33,6 +33,7 @@ describe('a route pattern', () => {
     ['a.**', 'a.b.c', {}],
     ['**.z', 'a.b.z', {}],
     ['a.{*rest}', 'a.b.c', { rest: '.b.c' }],
+    ['a.{*rest}', 'a.b%2Ec', { rest: '.b%2Ec' }],
     ['a.{*rest}', 'a', { rest: '' }],
     ['{"cmd":"a.*"}', '{"cmd":"a.*"}', {}],
     ['{"cmd":"a.*"}', '{"cmd":"a.b"}', undefined],

@@ -103,13 +103,22 @@ export class Handshake implements LinkListener {
     } else if (frame.type === FrameType.RESUME) {
       this.refuse(refusal(ErrorCode.REJECTED_RESUME, 'This server does not resume sessions'));
     } else {
-      this.onSetup(frame).catch((error: unknown) => this.refuse(this.toRefusal(error)));
+      void this.onSetup(frame);
     }
   }
 
   private async onSetup(frame: SetupFrame): Promise<void> {
+    try {
+      // A SETUP that cannot be served is refused at once, before the next frame of the same read.
+      this.connection = this.connectionFor(frame);
+      await this.accept(this.connection, frame);
+    } catch (error) {
+      this.refuse(this.toRefusal(error));
+    }
+  }
+
+  private async accept(connection: Session, frame: SetupFrame): Promise<void> {
     const { server, link } = this;
-    const connection = (this.connection = this.connectionFor(frame));
     const { engine } = connection;
     engine.attach(link);
     link.listen(this, maxFrameBytes(engine.limits));
