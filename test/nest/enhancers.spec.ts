@@ -107,7 +107,7 @@ describe('interceptors', () => {
     expect(await collect(client.stream('items', 1500, { prefetch: 1 }))).toEqual([499, 999, 1499]);
   });
 
-  it('may delay items without being flooded', async () => {
+  it('may delay items without being flooded, and without delaying a cancel', async () => {
     const source = countingSource();
     @Controller()
     class Endless {
@@ -120,7 +120,8 @@ describe('interceptors', () => {
       Endless,
     );
     expect(await collect(client.stream('items', undefined, { prefetch: 8 }), 500)).toEqual(range(500));
-    await source.stopped;
+    const roundTrip = errorOf(client.send('unknown')).then(() => errorOf(client.send('unknown')));
+    expect(await Promise.race([source.stopped.then(() => 'stopped'), roundTrip])).toBe('stopped');
     expect(source.pulled).toBeLessThan(500 + 256);
   });
 });

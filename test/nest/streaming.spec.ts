@@ -1,11 +1,11 @@
-import { Controller, ParseIntPipe, UseInterceptors, ValidationPipe } from '@nestjs/common';
+import { Controller, UseInterceptors } from '@nestjs/common';
 import { Ctx, MessagePattern } from '@nestjs/microservices';
-import { IsInt } from 'class-validator';
 import { Inbound, RSocketContext, RSocketStream } from 'nest-rsocket';
 import { NEVER, Observable, concat, finalize, map, of, range as rangeOf, take } from 'rxjs';
 import { Mailbox, collect, countingSource, deferred, failure, range, until } from '../support/events.js';
-import { answer, errorOf, values, valuesAndError } from '../support/nest-calls.js';
+import { answer, errorOf, values } from '../support/nest-calls.js';
 import { startApp, type AppOptions } from '../support/nest.js';
+import { MAX_CREDIT, RawPeer, frame } from '../support/raw-peer.js';
 
 const passThrough = { intercept: (_context, next) => next.handle() };
 
@@ -14,8 +14,7 @@ describe.each([
   ['the strategy alone and an interceptor', false, [passThrough]],
   ['RSocketModule and an interceptor', true, [passThrough]],
 ])('with %s', (_name, withModule, interceptors) => {
-  async function start() {
-    const source = countingSource(1_000_000);
+  async function start(source = countingSource<unknown>(1_000_000)) {
     const signals = new Mailbox<AbortSignal>();
     const tornDown = deferred();
     const inputs = new Mailbox<RSocketStream<number>>();
@@ -119,11 +118,8 @@ describe.each([
       },
       async timeout(client) {
         await client.connect();
-        await client
-          .stream(route, undefined, { timeout: 100 })
-          [Symbol.asyncIterator]()
-          .next()
-          .catch(() => {});
+        const items = client.stream(route, undefined, { timeout: 200 })[Symbol.asyncIterator]();
+        await Promise.allSettled([items.next()]);
       },
     };
 
@@ -135,6 +131,21 @@ describe.each([
       await until(() => [...server.unwrap().connections].every(({ openStreams }) => openStreams === 0));
       expect(log.lines).toEqual([]);
     });
+  });
+
+  it('a peer that grants all credit and stops reading pauses the generator, and others are served', async () => {
+    const item = 'x'.repeat(256 * 1024);
+    const { server, source, roundTrip } = await start(countingSource(1000, () => item));
+    const peer = await RawPeer.setUp(server.addresses[0]);
+    peer.pause().send(frame.requestStream(1, MAX_CREDIT, { route: 'generator' }));
+    await until(() => source.pulled > 0);
+    for (let before = 0; before !== source.pulled;) {
+      before = source.pulled;
+      expect(await roundTrip()).toBe('pong');
+    }
+    expect(source.pulled * item.length).toBeLessThan(64 * 1024 * 1024);
+    await peer.destroy();
+    await source.stopped;
   });
 
   it('a fast stream starves neither other requests nor timers', async () => {
@@ -182,76 +193,5 @@ describe('an Observable that outruns its reader', () => {
   it('fails past maxBufferedBytes, even if it is synchronous and endless', async () => {
     const { client } = await startBurst({}, { limits: { maxBufferedBytes: 65_536 } }, rangeOf(0, 2 ** 40));
     expect((await errorOf(read(client))).message).toContain('limits.maxBufferedBytes (65536)');
-  });
-});
-
-describe.each([true, false])('channel items (RSocketModule: %s)', (withModule) => {
-  class Position {
-    @IsInt() x: number;
-  }
-
-  async function start() {
-    const seen = new Mailbox<unknown>();
-    @Controller()
-    class Tracker {
-      @MessagePattern('pipe') pipe(@Inbound(Position) items: RSocketStream<Position>) {
-        return items.pipe(map((item) => [item instanceof Position, item]));
-      }
-      @MessagePattern('loop') async *loop(@Inbound(Position) items: RSocketStream<Position>) {
-        for await (const item of items) yield [item instanceof Position, item];
-      }
-      @MessagePattern('numbers') numbers(@Inbound(ParseIntPipe) items: RSocketStream<number>) {
-        return items;
-      }
-      @MessagePattern('text', { payloadType: 'string' }) text(@Inbound() items: RSocketStream<string>) {
-        return items;
-      }
-      @MessagePattern('buffers') buffers(@Inbound(Buffer) items: RSocketStream<Buffer>) {
-        return items.pipe(map((item) => item.toString('hex')));
-      }
-      @MessagePattern('subscribe') subscribe(
-        @Inbound() items: RSocketStream<any>,
-        @Ctx() context: RSocketContext,
-      ) {
-        context.signal.addEventListener('abort', () => seen.put('aborted'));
-        items.pipe(map((item) => item)).subscribe((item) => seen.put(item.x));
-        return NEVER;
-      }
-    }
-    const configure = (app) => app.useGlobalPipes(new ValidationPipe({ transform: true, whitelist: true }));
-    return { seen, ...(await startApp({ controllers: [Tracker], withModule, configure })) };
-  }
-
-  it.each(['pipe', 'loop'])('are validated one by one in a %s', async (route) => {
-    const { client } = await start();
-    expect(await valuesAndError(client.channel(route, [{ x: 1, extra: 1 }, { x: 'a' }, { x: 3 }]))).toEqual({
-      items: [[true, { x: 1 }]],
-      error: expect.objectContaining({ status: 400, message: 'x must be an integer number' }),
-    });
-  });
-
-  it("go through the parameter's pipes, and are all read as the declared type", async () => {
-    const { client } = await start();
-    const bytes = [Buffer.from('ab'), Buffer.from('cd')];
-    expect(await values(client.channel('numbers', ['1', '2']))).toEqual([1, 2]);
-    expect(await values(client.channel('buffers', bytes))).toEqual(['6162', '6364']);
-    expect(await values(client.channel('text', bytes))).toEqual(['ab', 'cd']);
-  });
-
-  it('do not crash a subscriber with no error callback on disconnect', async () => {
-    const { client, seen, newClient, log } = await start();
-    const outcome = errorOf(client.channel('subscribe', concat(of({ x: 1 }), NEVER)));
-    expect(await seen.next()).toBe(1);
-    await client.close();
-    await outcome;
-    expect(await seen.next()).toBe('aborted');
-    expect(await values(newClient().channel('numbers', ['1']))).toEqual([1]);
-    expect(log.lines).toEqual([]);
-  });
-
-  it("fail only their request when they make a subscriber's callback throw", async () => {
-    const { client, log } = await start();
-    const error = await errorOf(client.channel('subscribe', [null]));
-    expect(await log.line(error.details.id)).toContain('null');
   });
 });

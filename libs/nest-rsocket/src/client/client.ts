@@ -10,7 +10,7 @@ import {
 import { RSocketRequester, type RSocketClientEvents } from './requester.js';
 
 export interface RSocketClientOptions extends ClientOptions {
-  /** With several, calls are balanced over them. */
+  /** A `tcp`, `tls`, `ws`, `wss` or `memory` URL. Of several, the first is used. */
   url: string | readonly string[];
 }
 

@@ -34,12 +34,14 @@ class Pace {
     this.wake?.();
   }
 
+  /** Stops waiting for the items that are under way. */
+  giveUp(): void {
+    this.lag = 0;
+    this.wake?.();
+  }
+
   async catchUp(): Promise<void> {
-    const giveUp = (): void => {
-      this.lag = 0;
-      this.wake?.();
-    };
-    const timer = setTimeout(giveUp, this.delays ? LATE_ITEM_WAIT : 1);
+    const timer = setTimeout(() => this.giveUp(), this.delays ? LATE_ITEM_WAIT : 1);
     await new Promise<void>((resolve) => (this.wake = resolve));
     this.wake = undefined;
     clearTimeout(timer);
@@ -80,7 +82,10 @@ export function paced<T>(source: AsyncIterable<T> | Iterable<T>, request: Incomi
       finish();
     };
     pull().catch((error: unknown) => (subscriber.closed ? request.fail(error) : subscriber.error(error)));
-    // A loop that waits for a request which has ended wakes up, and finishes in the handler's async context.
-    return () => void ((state === 'pulling' || !request.ended) && finish());
+    return () => {
+      pace.giveUp();
+      // A loop that waits for a request which has ended wakes up, and finishes in the handler's async context.
+      if (state === 'pulling' || !request.ended) finish();
+    };
   });
 }
