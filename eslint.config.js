@@ -55,4 +55,5 @@ export default defineConfig(
   },
   layer('libs/rsocket-core', [], { nest: false }),
   layer('libs/nest-rsocket', ['nest-rsocket/core']),
+  layer('libs/nest-rsocket-security', ['nest-rsocket/core', 'nest-rsocket']),
 );

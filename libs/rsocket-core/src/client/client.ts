@@ -5,6 +5,7 @@ import type { Call, Carrier } from '../interactions/call.js';
 import { Session, type SessionOwner } from '../interactions/session.js';
 import { ReceivedMessage } from '../interactions/message.js';
 import type { Platform } from '../interactions/options.js';
+import { RenewalAnswers } from '../interactions/renewal.js';
 import { Requester } from '../interactions/requester.js';
 import { overLimit } from '../limits.js';
 import { NO_METADATA } from '../metadata/metadata.js';
@@ -98,6 +99,8 @@ class Dialer implements Carrier, SessionOwner {
       const message = new ReceivedMessage(settings.format, NO_METADATA, setup.data, true);
       const connection = (this.connection = new Session('client', this, settings.format, message, link.peer));
       connection.responder = settings.responder;
+      if (typeof settings.auth === 'function')
+        connection.renewal = new RenewalAnswers(connection, settings.auth);
       link.send(setup);
       connection.engine.attach(link);
       connection.engine.start(settings.keepAlive);

@@ -2,7 +2,7 @@ import { FrameType, type SetupFrame } from '../frames/frame.js';
 import { toEntries } from '../interactions/payload-format.js';
 import { encodeCredentials } from '../metadata/authentication.js';
 import { MimeType } from '../metadata/mime-types.js';
-import { NATIVE_MARK } from '../metadata/native.js';
+import { NATIVE_MARK, RENEWAL_MARK } from '../metadata/native.js';
 import { expandRoute } from '../routing/route-pattern.js';
 import { isBytes, toBytes } from '../support/bytes.js';
 import type { ClientSettings } from './options.js';
@@ -17,7 +17,10 @@ export async function buildSetup(url: string, settings: ClientSettings): Promise
   for (const interceptor of settings.clientInterceptors)
     await interceptor.setup?.({ url, metadata: entries });
   const verbatim = isBytes(setup.metadata) ? setup.metadata : undefined;
-  if (format.writer.isComposite && !verbatim) entries.push(NATIVE_MARK);
+  if (format.writer.isComposite && !verbatim) {
+    entries.push(NATIVE_MARK);
+    if (typeof auth === 'function') entries.push(RENEWAL_MARK);
+  }
 
   const route = setup.route === undefined ? undefined : expandRoute(setup.route, setup.params);
   const { metadata, data } = format.encodeRequest(

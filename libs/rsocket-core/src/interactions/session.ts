@@ -3,16 +3,18 @@ import type { Role } from '../connection/stream-table.js';
 import type { Stream } from '../connection/stream.js';
 import { asRSocketError, connectionClosed, type RSocketError } from '../errors.js';
 import { FrameType, type Payload } from '../frames/frame.js';
-import { NATIVE_ANSWER } from '../metadata/native.js';
+import type { Metadata } from '../metadata/metadata.js';
+import { NATIVE_ANSWER, RENEWAL_MARK } from '../metadata/native.js';
 import { randomBytes, sameBytes, toHex } from '../support/bytes.js';
 import { describeError, printable } from '../support/log.js';
 import type { Peer } from '../transports/transport.js';
 import type { Call, Carrier } from './call.js';
 import type { Settings } from './options.js';
 import type { PayloadFormat } from './payload-format.js';
+import type { Renewal } from './renewal.js';
 import { Request } from './request.js';
 import { Requester } from './requester.js';
-import type { Interaction, Message, Connection, Responder } from './types.js';
+import type { Connection, IncomingRequest, Interaction, Message, Responder } from './types.js';
 
 /** The client or the server that a connection belongs to. */
 export interface SessionOwner {
@@ -28,6 +30,7 @@ const NO_RESPONDER: Responder = {};
 export class Session implements Connection, EngineListener, Carrier {
   readonly engine: Engine;
   responder = NO_RESPONDER;
+  renewal: Renewal | undefined;
   private requester: Requester | undefined;
   private controller: AbortController | undefined;
   private closeListeners: ((reason: RSocketError) => void)[] | undefined;
@@ -105,6 +108,20 @@ export class Session implements Connection, EngineListener, Carrier {
     return this.controller.signal;
   }
 
+  get canRenewCredentials(): boolean {
+    return this.renewal?.ask !== undefined && !this.isClosed;
+  }
+
+  async requestCredentials(): Promise<Metadata | undefined> {
+    return this.isClosed ? undefined : this.renewal?.ask?.();
+  }
+
+  requests(): IncomingRequest[] {
+    return this.engine.streams
+      .all()
+      .flatMap(({ listener }) => (listener instanceof Request ? [listener] : []));
+  }
+
   onClose(listener: (reason: RSocketError) => void): void {
     if (this.engine.closedBy) listener(this.engine.closedBy);
     else (this.closeListeners ??= []).push(listener);
@@ -130,6 +147,11 @@ export class Session implements Connection, EngineListener, Carrier {
       request = new Request(this, stream, payload);
     } catch (error) {
       return stream.refuse(asRSocketError(error));
+    }
+    const isPush = stream.kind === FrameType.METADATA_PUSH;
+    if (isPush && this.renewal && this.peerIsNative && request.metadata.get(RENEWAL_MARK.mimeType)) {
+      stream.complete();
+      return this.renewal.onPush(request.metadata);
     }
     stream.listener = request;
     request.start();

@@ -64,6 +64,12 @@ export interface Connection extends Peer {
   readonly openStreams: number;
   /** For interceptors and the application to keep state in. */
   readonly locals: Record<PropertyKey, unknown>;
+  /** Whether the other end is a nest-rsocket client whose `auth` is a function. */
+  readonly canRenewCredentials: boolean;
+  /** Asks such a client for new credentials, and resolves to the metadata that holds them. */
+  requestCredentials(): Promise<Metadata | undefined>;
+  /** The other end's requests that are in progress. */
+  requests(): IncomingRequest[];
   onClose(listener: (reason: RSocketError) => void): void;
   /** Ends every stream and the connection. What was sent before is still delivered. */
   close(reason?: string): void;
@@ -122,8 +128,8 @@ export interface Responder {
 
 /** Stands before the responder, on whichever end receives a request. Throw to refuse. */
 export interface ServerInterceptor {
-  /** Runs before the acceptor. */
-  setup?(connection: Connection): void | Promise<void>;
+  /** Runs before the acceptor. Call `next` only to run the rest in an async context of your own. */
+  setup?(connection: Connection, next: () => Promise<void>): void | Promise<void>;
   /** `next` starts the handler, and its streams keep the async context that it is called in. */
   request?(request: IncomingRequest, next: () => void): void | Promise<void>;
 }

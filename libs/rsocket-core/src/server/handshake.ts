@@ -8,9 +8,11 @@ import { Session, type SessionOwner } from '../interactions/session.js';
 import { toPublicError, withCode } from '../interactions/masking.js';
 import { ReceivedMessage } from '../interactions/message.js';
 import type { PayloadFormat } from '../interactions/payload-format.js';
+import { RenewalRequests } from '../interactions/renewal.js';
 import type { Connection, Responder } from '../interactions/types.js';
 import { overLimit } from '../limits.js';
-import { NATIVE_ANSWER, NATIVE_MARK } from '../metadata/native.js';
+import { NATIVE_ANSWER, NATIVE_MARK, RENEWAL_MARK } from '../metadata/native.js';
+import { ignore } from '../support/async.js';
 import { NO_BYTES } from '../support/bytes.js';
 import type { CancelTimer } from '../support/clock.js';
 
@@ -124,15 +126,27 @@ export class Handshake implements LinkListener {
     link.listen(this, maxFrameBytes(engine.limits));
     if (engine.peerIsNative) engine.pushMetadata(NATIVE_ANSWER);
 
-    for (const interceptor of server.settings.serverInterceptors) {
-      await interceptor.setup?.(connection);
-      if (this.done) return;
-    }
-    connection.responder = (await server.acceptor(connection)) ?? {};
+    await this.decide(connection, 0);
     if (!this.finish() || connection.isClosed) return;
     server.onAccepted(connection, link);
     engine.start({ interval: frame.keepAliveInterval, lifetime: frame.maxLifetime });
     link.resume(this.held);
+  }
+
+  /** Runs the interceptors from `index` on, and then the acceptor. */
+  private async decide(connection: Session, index: number): Promise<void> {
+    const interceptor = this.server.settings.serverInterceptors.at(index);
+    if (this.done) return;
+    if (!interceptor) return void (connection.responder = (await this.server.acceptor(connection)) ?? {});
+    let rest: Promise<void> | undefined;
+    const next = (): Promise<void> => {
+      rest ??= this.decide(connection, index + 1);
+      rest.catch(ignore);
+      return rest;
+    };
+    await interceptor.setup?.(connection, next);
+    // A refusal further on stands, even if the interceptor caught it.
+    await next();
   }
 
   private connectionFor(frame: SetupFrame): Session {
@@ -157,6 +171,7 @@ export class Handshake implements LinkListener {
     );
     const connection = new Session('server', this.server, format, setup, this.link.peer);
     connection.engine.peerIsNative = isNative;
+    if (isNative && metadata.get(RENEWAL_MARK.mimeType)) connection.renewal = new RenewalRequests(connection);
     return connection;
   }
 

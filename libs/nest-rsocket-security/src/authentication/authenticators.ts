@@ -1,0 +1,55 @@
+import { HttpException } from '@nestjs/common';
+import { RSocketError, type Connection, type Credentials } from 'nest-rsocket/core';
+import { invalidCredentials } from '../errors.js';
+import { Principal, type Principals } from '../principal.js';
+import { isPromise, type Awaitable } from '../support/awaitable.js';
+import type { Authentication, Authenticator, Identity } from './authenticator.js';
+
+/** Asks each authenticator in turn. It waits only for those that make it wait. */
+export class Authenticators {
+  constructor(
+    private readonly all: readonly Authenticator[],
+    private readonly principals: Principals,
+  ) {}
+
+  get isEmpty(): boolean {
+    return this.all.length === 0;
+  }
+
+  authenticate(credentials: Credentials, connection: Connection, from = 0): Awaitable<Identity> {
+    for (let index = from; index < this.all.length; index++) {
+      const result = this.all[index].authenticate?.(credentials, connection);
+      if (isPromise(result)) {
+        return result.then((found) =>
+          found ? this.toIdentity(found) : this.authenticate(credentials, connection, index + 1),
+        );
+      }
+      if (result) return this.toIdentity(result);
+    }
+    // A custom type's name stays out of the message: in a malformed entry, it is part of the secret.
+    const kind = 'token' in credentials ? 'bearer' : 'username' in credentials ? 'simple' : 'this type of';
+    throw invalidCredentials(`the server does not accept ${kind} authentication`);
+  }
+
+  async identify(connection: Connection): Promise<Identity | undefined> {
+    for (const authenticator of this.all) {
+      const found = await authenticator.identify?.(connection);
+      if (found) return this.toIdentity(found);
+    }
+    return undefined;
+  }
+
+  private toIdentity(authentication: Authentication): Identity {
+    if (authentication.user instanceof Principal) return authentication as Identity;
+    if (Number.isNaN(authentication.expiresAt))
+      throw new TypeError('An authenticator gave an expiresAt of NaN.');
+    return { ...authentication, user: this.principals.create(authentication.user) };
+  }
+}
+
+/** Authenticators and rules run before Nest does, and may throw its exceptions all the same. */
+export function asRefusal(error: unknown): unknown {
+  return error instanceof HttpException
+    ? new RSocketError(error.message, { status: error.getStatus(), cause: error })
+    : error;
+}

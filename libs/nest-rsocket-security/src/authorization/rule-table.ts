@@ -1,0 +1,91 @@
+import { Router, type Connection, type IncomingRequest, type RouteParams } from 'nest-rsocket/core';
+import type { Principal } from '../principal.js';
+import { after, type Awaitable } from '../support/awaitable.js';
+import type { Exchange, Rule } from './rules.js';
+
+const NO_PARAMS: RouteParams = Object.freeze({});
+
+interface Ranked extends Rule {
+  readonly rank: number;
+}
+
+/** Finds the first rule that matches. Route rules share the router's code, so the two read a route alike. */
+export class RuleTable {
+  private readonly routeRules = new Router<Ranked>();
+  private readonly otherRules: Ranked[] = [];
+
+  constructor(rules: readonly Rule[]) {
+    rules.forEach((rule, rank) => {
+      if (rule.matcher.kind === 'route') this.routeRules.add(rule.matcher.pattern, { ...rule, rank });
+      else this.otherRules.push({ ...rule, rank });
+    });
+  }
+
+  allowsRequest(user: Principal | undefined, request: IncomingRequest): Awaitable<boolean> {
+    const { interaction, route = '', metadata, connection } = request;
+    const exchange = { interaction, route, params: NO_PARAMS, metadata, connection };
+    const byRoute = this.firstRouteRule(route);
+    const other = this.firstOtherRule(exchange, byRoute?.value.rank ?? Infinity);
+    if (!other && byRoute) exchange.params = byRoute.params;
+    return grants(other ?? byRoute?.value, user, exchange);
+  }
+
+  /**
+   * A route rule applies to a SETUP with that route, as in Spring. It does not replace the rule for
+   * setups, though, or naming a public route would be a way around that.
+   */
+  async allowsSetup(user: Principal | undefined, connection: Connection): Promise<boolean> {
+    const { route, metadata } = connection.setup;
+    const exchange = {
+      interaction: 'setup',
+      route: route ?? '',
+      params: NO_PARAMS,
+      metadata,
+      connection,
+    } as const;
+    const byRoute = route === undefined ? undefined : this.firstRouteRule(route);
+    const other = this.firstOtherRule(exchange, Infinity);
+    if (!byRoute || (other && other.rank < byRoute.value.rank)) return grants(other, user, exchange);
+    return (
+      (await grants(byRoute.value, user, { ...exchange, params: byRoute.params })) &&
+      (!other || grants(other, user, exchange))
+    );
+  }
+
+  private firstRouteRule(route: string): { value: Ranked; params: RouteParams } | undefined {
+    let first;
+    for (const match of this.routeRules.find(route))
+      if (!first || match.value.rank < first.value.rank) first = match;
+    return first;
+  }
+
+  private firstOtherRule(exchange: Exchange, before: number): Ranked | undefined {
+    for (const rule of this.otherRules) {
+      if (rule.rank > before) break;
+      if (matches(rule, exchange)) return rule;
+    }
+    return undefined;
+  }
+}
+
+function matches({ matcher }: Rule, exchange: Exchange): boolean {
+  if (matcher.kind !== 'matcher') {
+    return (
+      matcher.kind === 'anyExchange' || (matcher.kind === 'setup') === (exchange.interaction === 'setup')
+    );
+  }
+  const result: unknown = matcher.test(exchange);
+  // A promise is truthy, and would match everything.
+  if (typeof result === 'object' && result !== null && 'then' in result) {
+    throw new TypeError('A matcher must not be async. Do the waiting in access().');
+  }
+  return Boolean(result);
+}
+
+function grants(rule: Rule | undefined, user: Principal | undefined, exchange: Exchange): Awaitable<boolean> {
+  return rule !== undefined && after(rule.check(user, exchange), isTrue);
+}
+
+function isTrue(verdict: unknown): boolean {
+  return verdict === true;
+}

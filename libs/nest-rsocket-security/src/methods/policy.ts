@@ -1,0 +1,67 @@
+import type { Type } from '@nestjs/common';
+import type { Principal } from '../principal.js';
+import { after, type Awaitable } from '../support/awaitable.js';
+import type { Scope } from './scope.js';
+
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- a policy that names no types takes any method
+export type AnyArguments = any[];
+
+/** What a policy decides on. `value` is the result for `@PostAuthorize`, and the item for a filter. */
+export interface Invocation<Args extends unknown[] = AnyArguments, Value = unknown> {
+  readonly user: Principal | undefined;
+  readonly args: Args;
+  readonly value: Value;
+  /** Asks the module's `permissionEvaluator`. False for an anonymous caller. */
+  readonly hasPermission: (target: unknown, permission: string) => Awaitable<boolean>;
+}
+
+/** Only `true` grants. */
+export type PolicyFunction<Args extends unknown[] = AnyArguments, Value = unknown> = (
+  invocation: Invocation<Args, Value>,
+) => Awaitable<boolean>;
+
+/** A policy with dependencies: an injectable class. */
+export interface Policy<Args extends unknown[] = AnyArguments, Value = unknown> {
+  authorize(invocation: Invocation<Args, Value>): Awaitable<boolean>;
+}
+
+export type PolicySource<Args extends unknown[] = AnyArguments, Value = unknown> =
+  PolicyFunction<Args, Value> | Type<Policy<Args, Value>>;
+
+export interface PermissionEvaluator {
+  hasPermission(user: Principal, target: unknown, permission: string): Awaitable<boolean>;
+}
+
+export function isPolicyClass(policy: PolicySource): policy is Type<Policy> {
+  return typeof (policy.prototype as Partial<Policy> | undefined)?.authorize === 'function';
+}
+
+/** Whether all of `policies` grant. Synchronous for as long as they are. */
+export function permits(
+  policies: readonly PolicySource[],
+  scope: Scope | undefined,
+  args: unknown[],
+  value: unknown,
+): Awaitable<boolean> {
+  const user = scope?.user();
+  const hasPermission: Invocation['hasPermission'] = (target, permission) => {
+    if (!user) return false;
+    const evaluator = scope?.security?.permissionEvaluator;
+    if (!evaluator)
+      throw new TypeError('hasPermission needs the option permissionEvaluator of RSocketSecurityModule.');
+    return after(evaluator.hasPermission(user, target, permission), (verdict) => verdict === true);
+  };
+  const invocation = { user, args, value, hasPermission };
+  const decide = (policy: PolicySource): Awaitable<boolean> => {
+    if (!isPolicyClass(policy)) return policy(invocation);
+    // Outside a request there is no application to take the class from, and no caller either.
+    if (!scope) return false;
+    if (!scope.security)
+      throw new TypeError(`${policy.name} is injectable, so withMockUser needs the application first.`);
+    return scope.security.resolve(policy).authorize(invocation);
+  };
+  const from = (index: number): Awaitable<boolean> =>
+    index === policies.length ||
+    after(decide(policies[index]), (verdict) => verdict === true && from(index + 1));
+  return from(0);
+}

@@ -1,0 +1,32 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { Principal } from '../principal.js';
+import type { Security } from '../security.js';
+
+/** Who is calling, for all the code below a handler. */
+export interface Scope {
+  /** A function, since a renewal may replace the principal of a running stream. */
+  user(): Principal | undefined;
+  readonly security: Security | undefined;
+}
+
+interface Shared {
+  readonly storage: AsyncLocalStorage<Scope | undefined>;
+  /** Whether any method in the process has a security decorator. */
+  methodsAreSecured: boolean;
+}
+
+/** Global, so that the ESM and the CommonJS build see one caller. */
+export const shared = ((globalThis as Record<symbol, Shared | undefined>)[
+  Symbol.for('nest-rsocket.security-scope')
+] ??= {
+  storage: new AsyncLocalStorage(),
+  methodsAreSecured: false,
+});
+
+export function currentScope(): Scope | undefined {
+  return shared.storage.getStore();
+}
+
+export function runAs<T>(scope: Scope | undefined, task: () => T): T {
+  return shared.storage.run(scope, task);
+}

@@ -1,0 +1,19 @@
+import { Injectable } from '@nestjs/common';
+import type { Principal } from '../principal.js';
+import { Security } from '../security.js';
+import { currentScope } from './scope.js';
+
+/** Inject it to learn the caller anywhere below a handler. */
+@Injectable()
+export class SecurityContext {
+  constructor(private readonly security: Security) {}
+
+  /** `undefined` for an anonymous caller, and outside any request. */
+  get user(): Principal | undefined {
+    const scope = currentScope();
+    if (scope || this.security.tracksCaller) return scope?.user();
+    throw new Error(
+      'No provider injects SecurityContext, so callers are not tracked. Set the option trackCaller.',
+    );
+  }
+}

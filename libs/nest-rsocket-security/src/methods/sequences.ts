@@ -1,0 +1,126 @@
+import { isSequence } from 'nest-rsocket/core';
+import { EMPTY, concatMap, from, isObservable, mergeMap, of, type Observable } from 'rxjs';
+import { after, isPromise, type Awaitable } from '../support/awaitable.js';
+import { runAs, type Scope } from './scope.js';
+
+/** Says whether an item passes, or throws. */
+export type ItemCheck = (item: unknown) => Awaitable<boolean>;
+
+type Sequence = AsyncIterable<unknown> | Iterable<unknown>;
+
+export function isStream(value: unknown): value is Observable<unknown> | Sequence {
+  return isObservable(value) || isSequence(value);
+}
+
+export function isCollection(value: unknown): value is unknown[] | Set<unknown> {
+  return Array.isArray(value) || value instanceof Set;
+}
+
+/** A new collection, so that the caller's own stays whole. */
+export function filterCollection(items: unknown[] | Set<unknown>, check: ItemCheck): Awaitable<unknown> {
+  const all = [...items];
+  const verdicts: Awaitable<boolean>[] = [];
+  try {
+    for (const item of all) verdicts.push(check(item));
+  } catch (error) {
+    // Those that are under way must not fail with nobody listening.
+    void Promise.allSettled(verdicts.filter(isPromise));
+    throw error;
+  }
+  const settled = verdicts.some(isPromise)
+    ? Promise.all(verdicts.map(async (verdict) => verdict))
+    : (verdicts as boolean[]);
+  return after(settled, (passes) => {
+    const kept = all.filter((_item, index) => passes[index]);
+    return Array.isArray(items) ? kept : new Set(kept);
+  });
+}
+
+/**
+ * The same kind of stream, with `check` on each item. It is lazy, and runs as `scope` no matter who
+ * reads it. An RSocketStream stays both an Observable and iterable.
+ */
+export function guardStream(
+  stream: Observable<unknown> | Sequence,
+  scope: Scope | undefined,
+  check?: ItemCheck,
+): unknown {
+  if (!isObservable(stream))
+    return Symbol.asyncIterator in stream
+      ? guardAsync(stream, scope, check)
+      : guardSync(stream, scope, check);
+  const checked = !check
+    ? stream
+    : stream.pipe(
+        concatMap((item) => {
+          const verdict = runAs(scope, () => check(item));
+          const keep = (passes: boolean): Observable<unknown> => (passes ? of(item) : EMPTY);
+          return isPromise(verdict) ? from(verdict).pipe(mergeMap(keep)) : keep(verdict);
+        }),
+      );
+  // `lift` and not a new Observable, which would lose what a subclass adds to `subscribe`.
+  const guarded = checked.lift({
+    call: (subscriber, source: Observable<unknown>) => runAs(scope, () => source.subscribe(subscriber)),
+  });
+  if (!(Symbol.asyncIterator in stream)) return guarded;
+  return Object.assign(guarded, {
+    [Symbol.asyncIterator]: () => guardAsync(stream as AsyncIterable<unknown>, scope, check),
+  });
+}
+
+/** Not a generator, whose `return` would have to wait for a `next` that may never settle. */
+function guardAsync(
+  source: AsyncIterable<unknown>,
+  scope: Scope | undefined,
+  check?: ItemCheck,
+): AsyncIterableIterator<unknown> {
+  let iterator: AsyncIterator<unknown> | undefined;
+  const finish = async (): Promise<IteratorResult<unknown>> => {
+    await iterator?.return?.();
+    return { done: true, value: undefined };
+  };
+  const next = async (): Promise<IteratorResult<unknown>> => {
+    iterator ??= source[Symbol.asyncIterator]();
+    for (let skipped = 1; ; skipped++) {
+      const result = await iterator.next();
+      try {
+        if (result.done || !check || (await check(result.value))) return result;
+      } catch (error) {
+        await finish();
+        throw error;
+      }
+      // A filter that passes nothing would otherwise never let go of the event loop.
+      if (skipped % 256 === 0) await new Promise(setImmediate);
+    }
+  };
+  const guarded: AsyncIterableIterator<unknown> = {
+    next: () => runAs(scope, next),
+    return: () => runAs(scope, finish),
+    [Symbol.asyncIterator]: () => guarded,
+  };
+  return guarded;
+}
+
+function* guardSync(
+  source: Iterable<unknown>,
+  scope: Scope | undefined,
+  check?: ItemCheck,
+): Generator<unknown> {
+  const iterator = source[Symbol.iterator]();
+  try {
+    for (;;) {
+      const result = runAs(scope, () => iterator.next());
+      if (result.done) return;
+      const verdict = !check || runAs(scope, () => check(result.value));
+      if (isPromise(verdict)) throw cannotWait(verdict, 'a synchronous generator');
+      if (verdict) yield result.value;
+    }
+  } finally {
+    runAs(scope, () => iterator.return?.());
+  }
+}
+
+export function cannotWait(pending: Promise<unknown>, what: string): TypeError {
+  pending.catch(() => undefined);
+  return new TypeError(`An async policy cannot guard ${what}. Make the method async.`);
+}

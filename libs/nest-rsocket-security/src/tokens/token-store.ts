@@ -1,0 +1,33 @@
+/** One sign-in, and every token that descends from it. While the record exists, they are good. */
+export interface TokenFamily {
+  readonly id: string;
+  readonly name: string;
+  readonly roles: readonly string[];
+  readonly authorities: readonly string[];
+  readonly claims: Readonly<Record<string, unknown>>;
+  /** Whether a refresh looks the user up again. */
+  readonly fromUserService: boolean;
+  /** The `jti` of the one refresh token that has not been used. */
+  readonly refreshId: string;
+  /** Milliseconds since the epoch. */
+  readonly expiresAt: number;
+}
+
+export interface TokenStoreListener {
+  onRevoked(familyId: string): void;
+  /** Revocations may have been missed, so nothing learned from the store holds any longer. */
+  onUnreachable(): void;
+}
+
+/** Each method rejects if the store cannot be reached, and `get` also while revocations cannot be heard. */
+export interface TokenStore {
+  /** Called once, before any other method. */
+  open(listener: TokenStoreListener): void | Promise<void>;
+  create(family: TokenFamily): Promise<void>;
+  get(familyId: string): Promise<TokenFamily | undefined>;
+  /** Replaces the record if, and atomically while, its `refreshId` is `usedRefreshId`. */
+  rotate(family: TokenFamily, usedRefreshId: string): Promise<boolean>;
+  /** Removes the record, and tells the listeners of every instance. */
+  revoke(familyId: string): Promise<void>;
+  close?(): void | Promise<void>;
+}

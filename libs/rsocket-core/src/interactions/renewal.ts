@@ -1,0 +1,79 @@
+import { encodeCredentials } from '../metadata/authentication.js';
+import { encodeComposite, type MetadataEntry } from '../metadata/composite.js';
+import type { Metadata } from '../metadata/metadata.js';
+import { MimeType } from '../metadata/mime-types.js';
+import { RENEWAL_MARK } from '../metadata/native.js';
+import { describeError } from '../support/log.js';
+import type { Session } from './session.js';
+import type { Auth } from './types.js';
+
+/*
+ * How a nest-rsocket server gets new credentials from a client whose `auth` is a function. It pushes the
+ * renewal mark, and the client pushes the mark back with an authentication entry. Both are metadata
+ * pushes, so no response that a handler might relay ever holds a secret.
+ */
+
+export interface Renewal {
+  /** Called for each push that carries the mark. */
+  onPush(metadata: Metadata): void;
+  /** Only a server asks. */
+  ask?(): Promise<Metadata | undefined>;
+}
+
+/** The server's side. */
+export class RenewalRequests implements Renewal {
+  private pending: Promise<Metadata | undefined> | undefined;
+  private settle: ((answer?: Metadata) => void) | undefined;
+
+  constructor(private readonly session: Session) {
+    session.onClose(() => this.settle?.());
+  }
+
+  ask(): Promise<Metadata | undefined> {
+    const { engine, settings } = this.session;
+    return (this.pending ??= new Promise<Metadata | undefined>((resolve) => {
+      engine.pushMetadata(encodeComposite([RENEWAL_MARK]));
+      const cancelTimer = settings.clock.after(settings.limits.setupTimeout, () => resolve(undefined));
+      this.settle = (answer) => {
+        cancelTimer();
+        resolve(answer);
+      };
+    }).finally(() => (this.pending = this.settle = undefined)));
+  }
+
+  onPush(metadata: Metadata): void {
+    this.settle?.(metadata);
+  }
+}
+
+/** The client's side. */
+export class RenewalAnswers implements Renewal {
+  private answering = false;
+
+  constructor(
+    private readonly session: Session,
+    private readonly auth: Extract<Auth, () => unknown>,
+  ) {}
+
+  onPush(): void {
+    if (this.answering) return;
+    this.answering = true;
+    this.answer()
+      .catch((error: unknown) =>
+        this.session.settings.logger.error(`Cannot renew the credentials: ${describeError(error)}`),
+      )
+      .finally(() => (this.answering = false));
+  }
+
+  private async answer(): Promise<void> {
+    const entries: MetadataEntry[] = [RENEWAL_MARK];
+    try {
+      const credentials = await this.auth();
+      if (credentials)
+        entries.push({ mimeType: MimeType.AUTHENTICATION, content: encodeCredentials(credentials) });
+    } finally {
+      // An empty answer spares the server its timeout.
+      this.session.engine.pushMetadata(encodeComposite(entries));
+    }
+  }
+}
