@@ -126,12 +126,14 @@ describe.each(BOOT_VERSIONS)('Spring Boot %s calls Nest', (version) => {
         expect(await call.take(2)).toEqual([4, 5]);
         call.cancel();
         expect(await link.nest.observed(key).take()).toBe('cancelled');
-        // One item may be pulled ahead, to learn whether the stream has ended.
-        expect(await link.nest.observed(`${key}.pulled`).take()).toBeLessThanOrEqual(6);
+        expect(await link.nest.observed(`${key}.pulled`).take()).toBe(5);
       });
 
-      it('completes when the demand equals the number of items', async () => {
-        expect(await link.fromSpring.stream('count.3', undefined, { demand: 3 }).all()).toEqual([1, 2, 3]);
+      it('completes on the next REQUEST_N when the demand equals the number of items', async () => {
+        const call = link.fromSpring.stream('count.3', undefined, { demand: 3 });
+        expect(await call.take(3)).toEqual([1, 2, 3]);
+        call.request(1);
+        expect(await call.all()).toEqual([]);
       });
     });
 
