@@ -1,42 +1,21 @@
-import { NestFactory } from '@nestjs/core';
-import { Test } from '@nestjs/testing';
-import { RSocketClient, RSocketServer } from 'nest-rsocket';
+import { RSocketClient } from 'nest-rsocket';
 import { firstValueFrom, toArray } from 'rxjs';
-import { AppModule as ClientModule } from '../../apps/demo-client/src/app.module.js';
 import { RadarTour } from '../../apps/demo-client/src/radar/radar.tour.js';
-import { AppModule as ServerModule } from '../../apps/demo-server/src/app.module.js';
+import { runTour, startServer } from './apps.js';
 
 let app, server, client;
 
 beforeEach(async () => {
-  server = new RSocketServer({ url: ['tcp://127.0.0.1:0', 'ws://127.0.0.1:0/rsocket'] });
-  const module = await Test.createTestingModule({ imports: [ServerModule] }).compile();
-  app = module.createNestMicroservice({ strategy: server });
-  await app.listen();
+  ({ app, server } = await startServer());
   client = new RSocketClient({ url: server.addresses[0] });
 });
 
 afterEach(async () => {
-  delete process.env.RSOCKET_URL;
   await client.close();
   await app.close();
 });
 
-async function tour(url) {
-  process.env.RSOCKET_URL = url;
-  const context = await NestFactory.createApplicationContext(ClientModule, {
-    logger: false,
-    abortOnError: false,
-  });
-  try {
-    const lines = [];
-    for await (const line of context.get(RadarTour).run()) lines.push(line);
-    return lines;
-  } finally {
-    await context.close();
-  }
-}
-
+const tour = (url) => runTour(RadarTour, url);
 const all = (items) => firstValueFrom(items.pipe(toArray()));
 
 describe('the tour', () => {

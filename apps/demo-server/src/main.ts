@@ -10,4 +10,4 @@ const server = new RSocketServer({
 const app = await NestFactory.createMicroservice(AppModule, { strategy: server, logger: ['error', 'warn'] });
 app.enableShutdownHooks();
 await app.listen();
-console.log(`Radar listening on ${server.addresses.join(' and ')}`);
+console.log(`Demo server listening on ${server.addresses.join(' and ')}`);

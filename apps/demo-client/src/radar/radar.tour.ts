@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
-import { RSocketClient, RSocketError } from 'nest-rsocket';
-import { first, firstValueFrom, repeat, take, timeout, toArray } from 'rxjs';
-import { step } from '../step.js';
+import { RSocketClient } from 'nest-rsocket';
+import { firstValueFrom, take, toArray } from 'rxjs';
+import { outcomeOf, repeatUntil, step } from '../step.js';
 
 interface Position {
   id: string;
@@ -78,9 +78,7 @@ export class RadarTour {
   }
 
   private async error(): Promise<string> {
-    const outcome = await firstValueFrom(this.client.send('radar.UFO')).catch((error: unknown) =>
-      error instanceof RSocketError ? `${error.status} ${error.message}` : error,
-    );
+    const outcome = await outcomeOf(firstValueFrom(this.client.send('radar.UFO')));
     return step('error', 'radar.UFO', outcome, '404 UFO is not on the radar');
   }
 
@@ -104,10 +102,7 @@ export class RadarTour {
     yield '  The client left the loop, and the generator on the server stopped.';
   }
 
-  /** A one-way message gets no answer, so its effect has to be asked for. */
   private askUntil<T>(route: string, isDone: (answer: T) => boolean): Promise<T> {
-    return firstValueFrom(
-      this.client.send<T>(route).pipe(repeat({ delay: 10 }), first(isDone), timeout(5_000)),
-    );
+    return repeatUntil(this.client.send<T>(route), isDone);
   }
 }
