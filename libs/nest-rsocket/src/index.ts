@@ -1,4 +1,11 @@
-export { ErrorCode, MimeType, RSocketError, RawPayload, type CallOptions } from 'nest-rsocket/core';
+export {
+  ErrorCode,
+  MimeType,
+  RSocketError,
+  RawPayload,
+  concurrencyLease,
+  type CallOptions,
+} from 'nest-rsocket/core';
 export { RSocketClient, type RSocketClientOptions } from './client/client.js';
 export {
   RSocketClientModule,

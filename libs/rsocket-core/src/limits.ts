@@ -18,6 +18,10 @@ export interface Limits {
   maxTotalBufferedBytes: number;
   /** Connections of one server. Default: 100,000. */
   maxConnections: number;
+  /** Calls that wait for a connection, a lease or room in the socket. Default: 100,000. */
+  maxWaitingCalls: number;
+  /** Milliseconds that such a call waits while none moves. Default: 10,000. */
+  waitTimeout: number;
 }
 
 export function resolveLimits(given: Partial<Limits> = {}): Limits {
@@ -31,12 +35,15 @@ export function resolveLimits(given: Partial<Limits> = {}): Limits {
     maxBufferedBytes,
     maxTotalBufferedBytes: given.maxTotalBufferedBytes ?? Math.max(512 * MiB, 2 * maxBufferedBytes),
     maxConnections: given.maxConnections ?? 100_000,
+    maxWaitingCalls: given.maxWaitingCalls ?? 100_000,
+    waitTimeout: given.waitTimeout ?? 10_000,
   };
   const names = Object.keys(limits) as (keyof Limits)[];
   const unknown = Object.keys(given).find((name) => !(name in limits));
   if (unknown) throw new TypeError(`There is no limits.${unknown}. The limits are: ${names.join(', ')}.`);
   for (const name of names) checkWholeNumber(`limits.${name}`, limits[name], 1, Number.MAX_SAFE_INTEGER);
-  checkWholeNumber('limits.setupTimeout', limits.setupTimeout);
+  for (const name of ['setupTimeout', 'waitTimeout'] as const)
+    checkWholeNumber(`limits.${name}`, limits[name]);
   return limits;
 }
 

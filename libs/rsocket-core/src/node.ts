@@ -3,6 +3,7 @@ import type { ConnectionOptions } from 'node:tls';
 import { PortableClient } from './client/client.js';
 import type { PortableClientOptions } from './client/options.js';
 import { cborCodec } from './codecs/cbor.js';
+import { concurrencyLease } from './interactions/lease-policy.js';
 import { resolveSettings, type EndpointOptions, type Platform } from './interactions/options.js';
 import type { Connection } from './interactions/types.js';
 import { resolveLimits } from './limits.js';
@@ -89,7 +90,7 @@ export async function listen(
   };
   const server = new RunningServer(
     acceptor,
-    resolveSettings(options, platform(transports)),
+    resolveSettings(options, platform(transports), concurrencyLease()),
     options.onConnection,
   );
   await server.listen(

@@ -1,11 +1,12 @@
 // What `nest-rsocket/core` exports on every platform.
 
-export type { ClientStatus } from './client/client.js';
+export type { ClientStatus } from './client/status.js';
 export type { SetupOptions } from './client/options.js';
 export { cborCodec } from './codecs/cbor.js';
 export type { Codec } from './codecs/codec.js';
 export { RawPayload, type DataType } from './codecs/data.js';
 export { ErrorCode, RSocketError, type RSocketErrorOptions } from './errors.js';
+export { concurrencyLease, type LeasePolicy, type Lessee } from './interactions/lease-policy.js';
 export type { MetadataPushOptions, Requester } from './interactions/requester.js';
 export { Routes } from './interactions/routes.js';
 export type {

@@ -45,7 +45,13 @@ class ManagedClient
     controllers: ClientControllers,
   ) {
     const responder = options.controllers && controllers.responderFor(options.controllers);
-    super(extensions.extend({ ...options, responder: responder ?? options.responder }));
+    const { reconnect = true } = options;
+    // A client that serves has no caller to try again, so it waits for its server by itself.
+    const serving = responder && {
+      responder,
+      reconnect: reconnect && { initial: true, ...(reconnect === true ? {} : reconnect) },
+    };
+    super(extensions.extend({ ...options, ...serving }));
     this.bindControllers = responder && (() => responder.bind());
   }
 
@@ -55,7 +61,13 @@ class ManagedClient
 
   onApplicationBootstrap(): void {
     // No call of ours may ever come to open the connection that the server needs for its own.
-    if (this.bindControllers) this.connect().catch((error: Error) => logger.warn(quote(error.message)));
+    if (!this.bindControllers) return;
+    let reported: string | undefined;
+    this.on('connect', () => (reported = undefined));
+    this.on('error', ({ message }) => {
+      if (message !== reported) logger.warn(quote((reported = message)));
+    });
+    this.connect().catch(() => undefined);
   }
 
   onApplicationShutdown(): Promise<void> {

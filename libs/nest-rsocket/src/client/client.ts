@@ -1,18 +1,18 @@
 import { Logger } from '@nestjs/common';
 import { EventEmitter } from 'node:events';
-import {
-  Client,
-  ErrorCode,
-  type ClientOptions,
-  type ClientStatus,
-  type RSocketError,
-} from 'nest-rsocket/core';
+import { Client, type ClientOptions, type ClientStatus, type RSocketError } from 'nest-rsocket/core';
 import { RSocketRequester, type RSocketClientEvents } from './requester.js';
 
 export interface RSocketClientOptions extends ClientOptions {
-  /** A `tcp`, `tls`, `ws`, `wss` or `memory` URL. Of several, the first is used. */
+  /** A `tcp`, `tls`, `ws`, `wss` or `memory` URL. Calls are balanced over several. */
   url: string | readonly string[];
 }
+
+const EVENT_BY_STATUS = {
+  connected: 'connect',
+  reconnecting: 'reconnecting',
+  disconnected: 'close',
+} as const;
 
 /** A `ClientProxy` with all of RSocket's interactions. It connects on its first call. */
 export class RSocketClient extends RSocketRequester {
@@ -25,10 +25,23 @@ export class RSocketClient extends RSocketRequester {
       throw new TypeError("RSocketClient needs the option url, such as 'tcp://127.0.0.1:7878'.");
     this.#client = new Client(options.url, { logger: new Logger('RSocket'), ...options });
     this.#client.onStatus((status, reason) => this.onStatus(status, reason));
+    this.#client.onError(
+      (error) => this.events.listenerCount('error') > 0 && this.events.emit('error', error),
+    );
   }
 
   protected get requester(): Client {
     return this.#client;
+  }
+
+  /** Why `status` is reconnecting or disconnected. */
+  get statusReason(): RSocketError | undefined {
+    return this.#client.statusReason;
+  }
+
+  /** Replaces the servers. A connection to one that is left out finishes its streams, and then closes. */
+  setUrls(urls: readonly string[]): void {
+    this.#client.setUrls(urls);
   }
 
   /** Resolves when the server has accepted the connection. */
@@ -54,13 +67,9 @@ export class RSocketClient extends RSocketRequester {
   }
 
   private onStatus(status: ClientStatus, reason: RSocketError | undefined): void {
-    const { events } = this;
     // Nest's clients report nothing until the first attempt has an outcome.
     if (status === 'connecting') return;
-    const isDeliberate = !reason || (reason.code === Number(ErrorCode.CONNECTION_CLOSE) && !reason.remote);
     this._status$.next(status);
-    if (!isDeliberate && events.listenerCount('error') > 0) events.emit('error', reason);
-    if (status === 'connected') events.emit('connect');
-    if (status === 'disconnected') events.emit('close');
+    this.events.emit(EVENT_BY_STATUS[status], ...(reason ? [reason] : []));
   }
 }

@@ -18,9 +18,11 @@ type Route = MsPattern | null;
 
 export type RSocketClientEvents = {
   connect: () => void;
-  /** The connection was lost or could not be made. */
+  reconnecting: (reason: RSocketError) => void;
+  /** A connection was lost, an attempt failed, or a resume was refused. */
   error: (error: RSocketError) => void;
-  close: () => void;
+  /** The client has given up, or was closed. */
+  close: (reason: RSocketError) => void;
 };
 
 const logger = new Logger('RSocket');

@@ -5,10 +5,13 @@ import {
   type Platform,
   type Settings,
 } from '../interactions/options.js';
+import { UNLIMITED_LEASE } from '../interactions/lease-policy.js';
 import type { PayloadFormat } from '../interactions/payload-format.js';
 import type { Auth, CallOptions, MetadataInit, Responder } from '../interactions/types.js';
 import { MimeType } from '../metadata/mime-types.js';
 import { checkWholeNumber } from '../support/options.js';
+import { resolveReconnect, type ReconnectOptions } from './backoff.js';
+import { BALANCES, type Balance } from './balancer.js';
 
 /** The payload of the SETUP frame. */
 export interface SetupOptions {
@@ -27,6 +30,10 @@ export interface PortableClientOptions extends EndpointOptions {
   /** Default: composite. Routing and `text/plain` carry a route and nothing else. */
   metadataMimeType?: string;
   keepAlive?: Partial<KeepAliveOptions>;
+  /** Default: on. */
+  reconnect?: boolean | Partial<ReconnectOptions>;
+  /** How calls spread over several URLs. Default: `'round-robin'`. */
+  balance?: Balance;
   /** Answers the server's requests. */
   responder?: Responder;
 }
@@ -36,11 +43,13 @@ export interface ClientSettings extends Settings {
   readonly setup: SetupOptions;
   readonly format: PayloadFormat;
   readonly keepAlive: KeepAliveOptions;
+  readonly reconnect: ReconnectOptions | undefined;
+  readonly balance: Balance;
   readonly responder: Responder;
 }
 
 export function resolveClientSettings(options: PortableClientOptions, platform: Platform): ClientSettings {
-  const settings = resolveSettings(options, platform);
+  const settings = resolveSettings(options, platform, UNLIMITED_LEASE);
   const { dataMimeType = MimeType.JSON, metadataMimeType = MimeType.COMPOSITE } = options;
   for (const mimeType of [dataMimeType, metadataMimeType]) {
     if (!/^[\x20-\x7e]{1,255}$/.test(mimeType))
@@ -51,8 +60,13 @@ export function resolveClientSettings(options: PortableClientOptions, platform: 
     options.keepAlive?.interval ?? defaultInterval(options),
   );
   const lifetime = options.keepAlive?.lifetime ?? Math.max(90_000, 3 * interval);
+  const { balance = 'round-robin', reconnect = true } = options;
+  if (!BALANCES.includes(balance))
+    throw new TypeError(`The option balance is one of ${BALANCES.join(', ')}.`);
   return {
     ...settings,
+    balance,
+    reconnect: reconnect ? resolveReconnect(reconnect === true ? {} : reconnect) : undefined,
     auth: options.auth,
     setup: options.setup ?? {},
     format: settings.formats.get(dataMimeType, metadataMimeType),

@@ -4,8 +4,10 @@ import { encodeCredentials } from '../metadata/authentication.js';
 import { MimeType } from '../metadata/mime-types.js';
 import { NATIVE_MARK, RENEWAL_MARK } from '../metadata/native.js';
 import { expandRoute } from '../routing/route-pattern.js';
-import { isBytes, toBytes } from '../support/bytes.js';
+import { isBytes, randomBytes, toBytes } from '../support/bytes.js';
 import type { ClientSettings } from './options.js';
+
+const RESUME_TOKEN_BYTES = 32;
 
 /** A SETUP with credentials that are fresh now. */
 export async function buildSetup(url: string, settings: ClientSettings): Promise<SetupFrame> {
@@ -35,8 +37,8 @@ export async function buildSetup(url: string, settings: ClientSettings): Promise
     minorVersion: 0,
     keepAliveInterval: keepAlive.interval,
     maxLifetime: keepAlive.lifetime,
-    resumeToken: undefined,
-    lease: false,
+    resumeToken: settings.resume && randomBytes(RESUME_TOKEN_BYTES),
+    lease: settings.lease !== undefined,
     metadataMimeType: format.metadataMimeType,
     dataMimeType: format.dataMimeType,
     metadata,

@@ -21,7 +21,8 @@ export class Intake {
     const isRequest = isPush || isRequestType(frame.type);
     if (!isRequest && frame.type !== FrameType.KEEPALIVE) return false;
     // Only one end may wait for the other to read, or both could wait for ever.
-    if (this.engine.role === 'server' && this.engine.isBackedUp) return true;
+    const { engine } = this;
+    if (engine.role === 'server' && engine.isBackedUp && engine.outbox.drainsByItself) return true;
     if (!isRequest) return false;
 
     if (isPush) this.waitsForHandlers = this.isFull(frame.metadata.length);
@@ -30,13 +31,14 @@ export class Intake {
 
     // One read can hold thousands of requests whose answers are each far larger than it.
     if (++this.burst <= BURST) return false;
-    this.engine.clock.afterPromises(this.readOn);
+    engine.clock.afterPromises(this.readOn);
     return true;
   }
 
   /** Starts a new burst. The end of a read does not: on a WebSocket, each frame is a read of its own. */
   readonly readOn = (): void => {
     this.burst = 0;
+    this.waitsForHandlers = false;
     this.engine.outbox.link?.resume();
   };
 

@@ -7,7 +7,7 @@ import type { CancelTimer, Clock } from '../support/clock.js';
 import { Queue } from '../support/queue.js';
 import type { Duplex, DuplexListener, Peer } from '../transports/transport.js';
 
-/** How long a closing link waits for a peer that takes nothing more, or never closes its side. */
+/** How long a closing link waits for its peer to take the last frames and close its side. */
 const LINGER = 2000;
 
 export interface LinkListener {
@@ -57,6 +57,10 @@ export class Link implements DuplexListener {
     return !this.blocked && !this.ended;
   }
 
+  get isPaused(): boolean {
+    return this.paused;
+  }
+
   /** Input that has arrived and is not yet a frame that was taken. */
   get bufferedBytes(): number {
     return this.reader.bufferedBytes + this.partialBytes;
@@ -95,12 +99,13 @@ export class Link implements DuplexListener {
     if (!this.paused) this.duplex.resume();
   }
 
-  /** Stops reading, delivers `chunks` for as long as the peer takes them, and closes. */
+  /** Stops reading, delivers `chunks` and closes. */
   close(chunks: readonly Uint8Array[] = []): void {
     if (this.lastChunks) return;
     this.lastChunks = new Queue();
     if (this.ended) return;
     for (const chunk of chunks) this.lastChunks.push(chunk);
+    this.cancelLinger = this.clock.after(LINGER, () => this.duplex.destroy());
     this.duplex.resume();
     this.writeLastChunks(this.lastChunks);
   }
@@ -174,8 +179,6 @@ export class Link implements DuplexListener {
 
   private writeLastChunks(chunks: Queue<Uint8Array>): void {
     while (!this.blocked && chunks.length > 0) this.write([chunks.shift()!]);
-    this.cancelLinger?.();
-    this.cancelLinger = this.clock.after(LINGER, () => this.duplex.destroy());
     if (chunks.length === 0) this.duplex.close();
   }
 }

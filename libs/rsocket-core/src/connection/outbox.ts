@@ -4,6 +4,8 @@ import type { OutgoingFrame } from '../frames/frame.js';
 import type { Clock } from '../support/clock.js';
 import { Queue } from '../support/queue.js';
 import type { Link } from './link.js';
+import type { Resumption } from './resumption.js';
+import type { Stream } from './stream.js';
 
 /** Sources pause once a turn has produced this much, which is what gives the event loop its turn. */
 const TURN_BYTES = 64 * 1024;
@@ -12,6 +14,8 @@ const TURN_MILLISECONDS = 5;
 const FRAMES_PER_CLOCK_READ = 16;
 /** What a socket gets at once, and so the most that a KEEPALIVE waits behind in this process. */
 const WRITE_BYTES = 256 * 1024;
+/** Streams woken per turn. Each may produce an item of any size before the next check. */
+const WAKE_BATCH = 32;
 
 export type WrittenCallback = (error?: RSocketError) => void;
 
@@ -21,6 +25,8 @@ export class Outbox {
   private readonly connectionFrames = new FrameQueue();
   private readonly streamFrames = new FrameQueue();
   private readonly waiting = new Queue<{ position: number; callback: WrittenCallback }>();
+  /** The streams that wait for a turn to produce, longest first. */
+  private line: Set<Stream> | undefined;
   private writtenBytes = 0;
   private bytesInTransport = 0;
   private scheduled = false;
@@ -30,15 +36,25 @@ export class Outbox {
 
   constructor(
     private readonly clock: Clock,
-    private readonly onFlushed: () => void,
+    private readonly resumption: Resumption | undefined,
+    private readonly owner: { onFlushed(): void },
   ) {}
 
   get byteLength(): number {
+    return this.unsentBytes + (this.resumption?.byteLength ?? 0);
+  }
+
+  get unsentBytes(): number {
     return this.connectionFrames.byteLength + this.streamFrames.byteLength + this.bytesInTransport;
   }
 
-  /** Whether a source that can wait should produce now. */
-  get writable(): boolean {
+  /** Whether reading can stop until the queue has shrunk. A full resume buffer shrinks only by reading. */
+  get drainsByItself(): boolean {
+    const { link } = this;
+    return link !== undefined && (link.blocked || link.writable) && !this.resumption?.isFull;
+  }
+
+  private get writable(): boolean {
     return this.streamFrames.byteLength < TURN_BYTES && !this.overdue && this.link?.writable === true;
   }
 
@@ -46,6 +62,17 @@ export class Outbox {
     (frame.streamId === 0 ? this.connectionFrames : this.streamFrames).push(frame);
     if (!this.scheduled) this.scheduleFlush();
     else if (++this.turnFrames % FRAMES_PER_CLOCK_READ === 0) this.checkTime();
+  }
+
+  /** Whether `stream` may produce now. If not, it joins the line and hears `onReady` in its turn. */
+  takeTurn(stream: Stream): boolean {
+    if (this.writable) return true;
+    (this.line ??= new Set()).add(stream);
+    return false;
+  }
+
+  leaveLine(stream: Stream): void {
+    this.line?.delete(stream);
   }
 
   /** Calls back when the transport has taken every frame pushed so far. */
@@ -61,11 +88,28 @@ export class Outbox {
     this.clock.nextTurn(this.flush);
   }
 
+  /** Returns the link that it had. */
+  detach(): Link | undefined {
+    const { link } = this;
+    this.link = undefined;
+    this.bytesInTransport = 0;
+    return link;
+  }
+
+  /** Queues again what the peer has missed since `position`. False if that cannot be done. */
+  rewind(position: number): boolean {
+    const missed = this.resumption!.rewind(position);
+    if (!missed) return false;
+    for (const chunk of missed) this.writtenBytes -= chunk.length;
+    this.streamFrames.putBack(missed);
+    return true;
+  }
+
   /** Empties the outbox for good. With `delivering`, the caller hands the chunks to the link. */
   close(error: RSocketError, delivering: boolean): Uint8Array[] {
     const chunks = [...this.connectionFrames.take(Infinity), ...this.streamFrames.take(Infinity)];
-    this.link = undefined;
-    this.bytesInTransport = 0;
+    this.detach();
+    this.resumption?.acknowledge(Infinity);
     while (this.waiting.length > 0) this.waiting.shift()!.callback(delivering ? undefined : error);
     return chunks;
   }
@@ -82,20 +126,32 @@ export class Outbox {
     const { link } = this;
     while (link?.writable && this.writeBatch(link));
     this.reportWritten();
-    this.onFlushed();
+    this.wakeLine();
+    this.owner.onFlushed();
   };
 
+  private wakeLine(): void {
+    let woken = 0;
+    for (const stream of this.line ?? []) {
+      if (!this.writable) return;
+      if (woken++ === WAKE_BATCH) return this.scheduleFlush();
+      this.leaveLine(stream);
+      stream.listener?.onReady();
+    }
+    if (this.line?.size === 0) this.line = undefined;
+  }
+
   private writeBatch(link: Link): boolean {
+    const { connectionFrames, streamFrames, resumption } = this;
     this.bytesInTransport = 0;
-    const before = this.streamFrames.byteLength;
-    const queued = before + this.connectionFrames.byteLength;
-    if (queued === 0) return false;
-    const data = this.streamFrames.take(WRITE_BYTES);
-    this.writtenBytes += before - this.streamFrames.byteLength;
-    link.write(
-      this.connectionFrames.byteLength > 0 ? [...this.connectionFrames.take(Infinity), ...data] : data,
-    );
-    if (link.blocked) this.bytesInTransport = queued - this.streamFrames.byteLength;
+    const before = streamFrames.byteLength;
+    const queued = before + connectionFrames.byteLength;
+    const data = streamFrames.take(resumption ? Math.min(WRITE_BYTES, resumption.room) : WRITE_BYTES);
+    if (data.length === 0 && connectionFrames.byteLength === 0) return false;
+    if (resumption) for (const chunk of data) resumption.keep(chunk);
+    this.writtenBytes += before - streamFrames.byteLength;
+    link.write(connectionFrames.byteLength > 0 ? [...connectionFrames.take(Infinity), ...data] : data);
+    if (link.blocked) this.bytesInTransport = queued - streamFrames.byteLength;
     return true;
   }
 

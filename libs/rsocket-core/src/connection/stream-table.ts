@@ -21,6 +21,15 @@ export class StreamTable {
     this.lastId = this.firstId - 2;
   }
 
+  get size(): number {
+    return this.incoming + this.outgoing;
+  }
+
+  /** Whether this end has ever made a request. */
+  get wasUsed(): boolean {
+    return this.lastId > 0;
+  }
+
   get(id: number): Stream | undefined {
     return this.byId.get(id);
   }

@@ -27,6 +27,8 @@ export interface StreamListener {
   onReady(): void;
   /** A channel's outbound half has ended, by its own last item or by the responder's CANCEL. */
   onSendingEnd(): void;
+  /** The connection has ended under a one-way handler, which runs on. */
+  onDisconnect?(reason: RSocketError): void;
   /** The last call, made once: both halves have ended, or `error` ended them. */
   onStreamEnd(error: RSocketError | undefined): void;
 }
@@ -78,7 +80,7 @@ export class Stream {
 
   /** Whether to produce an item now. After a no, `onReady` follows when that may have changed. */
   isReady(): boolean {
-    return this.sending && this.credit > 0 && this.engine.takeTurn(this);
+    return this.sending && this.credit > 0 && this.engine.outbox.takeTurn(this);
   }
 
   /** Sends an item, for which there must be credit. Throws if a limit forbids it. */
@@ -89,7 +91,7 @@ export class Stream {
     const streamId = isRequest ? this.engine.streams.nextId() : this.id;
     let flags = isRequest ? 0 : Flag.NEXT;
     if (last && (!isRequest || type === FrameType.REQUEST_CHANNEL)) flags |= Flag.COMPLETE;
-    this.engine.sendPayload({
+    this.engine.sender.send({
       type,
       streamId,
       flags,
@@ -193,6 +195,11 @@ export class Stream {
     } else if (this.sending) {
       this.closeOutbound();
     }
+  }
+
+  onConnectionEnd(reason: RSocketError): void {
+    if (this.isOneWay && this.listener?.onDisconnect) this.listener.onDisconnect(reason);
+    else this.end(reason);
   }
 
   onTooLarge(): void {

@@ -7,6 +7,7 @@ import {
   LENGTH_BYTES,
   carriesRequestN,
   type Content,
+  type IncomingFrame,
   type OutgoingFrame,
   type Payload,
 } from './frame.js';
@@ -14,6 +15,11 @@ import {
 /** A frame's size without its length prefix: exact for bytes, the worst case for text. */
 export function frameBytes(frame: OutgoingFrame): number {
   return HEADER_BYTES + bodyBytes(frame);
+}
+
+/** The size that a received frame had. */
+export function receivedBytes(frame: IncomingFrame): number {
+  return frame.type === FrameType.SKIPPED ? frame.length : frameBytes(frame);
 }
 
 function bodyBytes(frame: OutgoingFrame): number {

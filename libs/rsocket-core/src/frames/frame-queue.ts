@@ -41,6 +41,14 @@ export class FrameQueue {
     return chunks;
   }
 
+  /** Puts chunks that were taken back in front. */
+  putBack(chunks: readonly Uint8Array[]): void {
+    for (const chunk of [...chunks, ...this.take(Infinity)]) {
+      this.full.push(chunk);
+      this.byteLength += chunk.length;
+    }
+  }
+
   private seal(growth: number): void {
     const { target, offset } = this.writer;
     if (offset === 0) return;

@@ -5,31 +5,33 @@ import {
   RSocketError,
   asRSocketError,
   canceled,
+  hasCode,
   invalid,
   isStreamCode,
   messageOf,
 } from '../errors.js';
 import { FrameType, payloadBytes, type Content, type Payload, type RequestType } from '../frames/frame.js';
-import { encodeCredentials, type Credentials } from '../metadata/authentication.js';
 import type { MetadataEntry } from '../metadata/composite.js';
 import { Metadata } from '../metadata/metadata.js';
-import { MimeType } from '../metadata/mime-types.js';
-import { expandRoute } from '../routing/route-pattern.js';
 import type { Observer, Source, Subscription } from '../support/async.js';
 import { isBytes } from '../support/bytes.js';
 import { describeError, quote } from '../support/log.js';
-import { checkWholeNumber } from '../support/options.js';
-import type { Session } from './session.js';
+import { prepare } from './call-preparation.js';
 import { Inbox } from './inbox.js';
 import type { Settings } from './options.js';
 import { Outlet, type OutletOwner } from './outlet.js';
-import { toEntries } from './payload-format.js';
+import type { Session } from './session.js';
 import type { CallOptions, Interaction, OutgoingCall } from './types.js';
 
 /** Finds a connection for a call, now or later, and then calls its `open` or its `fail`. */
 export interface Carrier {
   readonly settings: Settings;
+  /** Throws to refuse a new call. After a true, `onSettled` follows when it is written, answered or over. */
+  accept?(call: Call): boolean;
+  onSettled?(): void;
   carry(call: Call): void;
+  /** Whether to carry again a call that `from` has rejected. */
+  mayMove?(call: Call, from: Session): boolean;
 }
 
 /** `'send'` is a request-response that takes every value, where the responder is nest-rsocket too. */
@@ -54,6 +56,7 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
   ended = false;
   /** Where the items of a stream or a channel go. */
   readonly inbox: Inbox<unknown> | undefined;
+  rejectedBy: Session[] | undefined;
   private connection: Session | undefined;
   private stream: Stream | undefined;
   private outlet: Outlet | undefined;
@@ -61,6 +64,7 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
   private requestCodec: Codec | undefined;
   private responseCodec: Codec | undefined;
   private requestSent = false;
+  private unsettled = false;
   private answered = false;
   private responseEnded = false;
   private endedBy: RSocketError | undefined;
@@ -91,18 +95,14 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
     return this.route === undefined ? `The ${this.interaction} call` : `The call to ${quote(this.route)}`;
   }
 
-  /** Whether this is a request-response that has had no value yet. */
-  get awaitsAnswer(): boolean {
-    return this.interaction === 'request-response' && !this.answered && !this.ended;
-  }
-
   private get tagged(): boolean {
     return this.kind === 'send' && this.route !== undefined && this.connection!.peerIsNative;
   }
 
   start(): this {
     try {
-      this.prepare();
+      this.unsettled = this.carrier.accept?.(this) === true;
+      prepare(this, this.carrier);
     } catch (error) {
       this.fail(error instanceof RSocketError ? error : invalid(messageOf(error), error));
     }
@@ -116,7 +116,7 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
       const ownTypes = this.entries && new Metadata(this.entries, undefined);
       this.requestCodec = ownTypes && !isBytes(this.data) ? format.requestCodec(ownTypes) : format.codec;
       this.responseCodec = ownTypes ? format.responseCodec(ownTypes) : format.codec;
-      if (this.interaction === 'metadata-push') engine.pushMetadata(this.pushedMetadata());
+      if (this.interaction === 'metadata-push') engine.sender.pushMetadata(this.pushedMetadata());
       else this.sendRequest(this.tagged ? FrameType.REQUEST_STREAM : REQUEST_TYPES[this.interaction]);
       if (this.isOneWay) engine.outbox.whenWritten((error) => this.finish(error));
     } catch (error) {
@@ -175,6 +175,7 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
     try {
       const value = format.decode(payload, this.responseCodec!, this.options.responseType, peerIsNative);
       this.answered = true;
+      this.settle();
       if (!this.inbox) this.observer!.next(value);
       else if (!this.inbox.push(value, payloadBytes(payload))) throw this.stream!.overflow('Unread input');
     } catch (error) {
@@ -195,6 +196,7 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
   }
 
   onStreamEnd(error: RSocketError | undefined): void {
+    if (error && this.mayMove(error)) return this.move();
     this.outlet?.stop();
     // A one-way call is over when it is written, not when it is queued.
     if (error || !this.isOneWay) this.finish(error);
@@ -204,48 +206,23 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
     return this.interaction === 'fire-and-forget' || this.interaction === 'metadata-push';
   }
 
-  private prepare(): void {
-    const { settings } = this.carrier;
-    const { auth, metadata, params, prefetch, signal, timeout } = this.options;
-    if (this.pattern !== undefined) this.route = expandRoute(this.pattern, params);
-    if (prefetch !== undefined) checkWholeNumber('prefetch', prefetch);
-    if (metadata !== undefined && !isBytes(metadata)) this.entries = toEntries(metadata, settings.codecs);
-    for (const interceptor of settings.clientInterceptors) interceptor.request?.(this);
-    if (timeout !== undefined) this.endAfter(checkWholeNumber('timeout', timeout));
-    if (signal) this.endOn(signal);
-    if (typeof auth === 'function') void this.carryWithFresh(auth);
-    else this.carry(auth);
+  private mayMove(error: RSocketError): boolean {
+    // A channel's source cannot be read twice.
+    const isUntouched = error.remote && hasCode(error, ErrorCode.REJECTED) && !this.answered && !this.outlet;
+    return isUntouched && this.carrier.mayMove?.(this, this.connection!) === true;
   }
 
-  private async carryWithFresh(
-    auth: () => Credentials | undefined | Promise<Credentials | undefined>,
-  ): Promise<void> {
-    try {
-      this.carry(await auth());
-    } catch (error) {
-      this.fail(asRSocketError(error));
-    }
-  }
-
-  private carry(credentials: Credentials | undefined): void {
-    if (this.ended) return;
-    if (credentials)
-      this.metadata.push({ mimeType: MimeType.AUTHENTICATION, content: encodeCredentials(credentials) });
+  private move(): void {
+    (this.rejectedBy ??= []).push(this.connection!);
+    this.stream = undefined;
+    this.requestSent = false;
     this.carrier.carry(this);
   }
 
-  private endAfter(timeout: number): void {
-    const options = { code: ErrorCode.CANCELED, status: 504 };
-    const expire = (): void =>
-      this.fail(new RSocketError(`${this.name} timed out after ${timeout} ms`, options));
-    this.onEnd(this.carrier.settings.clock.after(timeout, expire));
-  }
-
-  private endOn(signal: AbortSignal): void {
-    const abort = (): void => this.fail(canceled(`${this.name} was aborted`, signal.reason));
-    if (signal.aborted) return abort();
-    signal.addEventListener('abort', abort);
-    this.onEnd(() => signal.removeEventListener('abort', abort));
+  private settle(): void {
+    if (!this.unsettled) return;
+    this.unsettled = false;
+    this.carrier.onSettled?.();
   }
 
   private pushedMetadata(): Uint8Array {
@@ -284,6 +261,7 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
     if (this.ended) return;
     this.ended = true;
     this.endedBy = error;
+    this.settle();
     if (this.endListeners) for (const listener of this.endListeners) this.notify(listener);
     this.endResponse(error);
   }

@@ -1,11 +1,13 @@
 import { Codecs, type Codec } from '../codecs/codec.js';
 import type { EngineSettings } from '../connection/engine.js';
+import type { ResumeOptions } from '../connection/resumption.js';
 import { resolveLimits, type Limits } from '../limits.js';
 import type { MetadataExtractor } from '../metadata/metadata-reader.js';
 import type { Clock } from '../support/clock.js';
 import type { Logger } from '../support/log.js';
 import { checkWholeNumber } from '../support/options.js';
 import type { Transports } from '../transports/transport.js';
+import type { LeasePolicy } from './lease-policy.js';
 import { PayloadFormats } from './payload-format.js';
 import type { ClientInterceptor, ServerInterceptor } from './types.js';
 
@@ -19,6 +21,13 @@ export interface EndpointOptions {
   fragmentSize?: number;
   /** Milliseconds that `close` waits for requests in progress. Default: 5,000. */
   gracePeriod?: number;
+  /** Lets streams go on over a new link. Set it on both ends. */
+  resume?: boolean | Partial<ResumeOptions>;
+  /**
+   * Makes requests need the responder's leave. Set it on both ends. With `true`, a server uses
+   * `concurrencyLease()`, and a client allows its server any number of calls.
+   */
+  lease?: boolean | LeasePolicy;
   codecs?: readonly Codec[];
   metadataExtractors?: readonly MetadataExtractor[];
   /** For the requests that this end receives. */
@@ -40,6 +49,7 @@ export interface Platform {
 
 export interface Settings extends EngineSettings {
   readonly gracePeriod: number;
+  readonly lease: LeasePolicy | undefined;
   readonly codecs: Codecs;
   readonly formats: PayloadFormats;
   readonly serverInterceptors: readonly ServerInterceptor[];
@@ -49,14 +59,21 @@ export interface Settings extends EngineSettings {
   readonly logger: Logger;
 }
 
-export function resolveSettings(options: EndpointOptions, platform: Platform): Settings {
-  const { fragmentSize } = options;
+export function resolveSettings(
+  options: EndpointOptions,
+  platform: Platform,
+  defaultLease: LeasePolicy,
+): Settings {
+  const { fragmentSize, lease, resume } = options;
+  const limits = resolveLimits(options.limits);
   const codecs = new Codecs([...platform.codecs, ...(options.codecs ?? [])]);
   if (fragmentSize !== undefined) checkWholeNumber('fragmentSize', fragmentSize, MIN_FRAGMENT_SIZE);
   return {
-    limits: resolveLimits(options.limits),
+    limits,
     clock: platform.clock,
     fragmentSize,
+    resume: resume ? resolveResume(resume === true ? {} : resume, limits) : undefined,
+    lease: lease ? checkPolicy(lease === true ? defaultLease : lease) : undefined,
     gracePeriod: checkWholeNumber('gracePeriod', options.gracePeriod ?? 5000, 0),
     codecs,
     formats: new PayloadFormats(codecs, options.metadataExtractors ?? []),
@@ -66,4 +83,23 @@ export function resolveSettings(options: EndpointOptions, platform: Platform): S
     exposeErrors: options.exposeErrors ?? false,
     logger: options.logger ?? console,
   };
+}
+
+function resolveResume(given: Partial<ResumeOptions>, { maxBufferedBytes }: Limits): ResumeOptions {
+  const {
+    sessionTimeout = 120_000,
+    bufferBytes = Math.min(4 * 1024 * 1024, Math.ceil(maxBufferedBytes / 8)),
+  } = given;
+  return {
+    sessionTimeout: checkWholeNumber('resume.sessionTimeout', sessionTimeout),
+    // The buffer counts against the limit, and has to leave room for the rest.
+    bufferBytes: checkWholeNumber('resume.bufferBytes', bufferBytes, 1, Math.ceil(maxBufferedBytes / 2)),
+  };
+}
+
+function checkPolicy(policy: LeasePolicy): LeasePolicy {
+  if (typeof policy.onOpen === 'function') return policy;
+  throw new TypeError(
+    'The option lease is true or a policy, such as concurrencyLease({ maxConcurrent: 100 }).',
+  );
 }

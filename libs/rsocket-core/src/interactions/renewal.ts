@@ -32,7 +32,7 @@ export class RenewalRequests implements Renewal {
   ask(): Promise<Metadata | undefined> {
     const { engine, settings } = this.session;
     return (this.pending ??= new Promise<Metadata | undefined>((resolve) => {
-      engine.pushMetadata(encodeComposite([RENEWAL_MARK]));
+      engine.sender.pushMetadata(encodeComposite([RENEWAL_MARK]));
       const cancelTimer = settings.clock.after(settings.limits.setupTimeout, () => resolve(undefined));
       this.settle = (answer) => {
         cancelTimer();
@@ -73,7 +73,7 @@ export class RenewalAnswers implements Renewal {
         entries.push({ mimeType: MimeType.AUTHENTICATION, content: encodeCredentials(credentials) });
     } finally {
       // An empty answer spares the server its timeout.
-      this.session.engine.pushMetadata(encodeComposite(entries));
+      this.session.engine.sender.pushMetadata(encodeComposite(entries));
     }
   }
 }

@@ -114,12 +114,8 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
   fail(thrown: unknown): void {
     const { settings, responder } = this.connection;
     const error = mapError(responder, thrown);
-    // A one-way handler outlives its connection, and its failures still matter.
-    if (
-      this.ended &&
-      (isEchoOfEnd(error, this.endedBy) || (error instanceof RSocketError && !this.stream.isOneWay))
-    )
-      return;
+    if (isEchoOfEnd(error, this.endedBy)) return this.stream.end(this.endedBy);
+    if (this.ended && error instanceof RSocketError) return;
     const told = toPublicError(error, this.route, settings);
     if (this.stream.isOneWay && error instanceof RSocketError)
       this.connection.onDropped(told, this.interaction);
@@ -167,6 +163,11 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
     if (!this.inbox?.started) this.stream.stopReceiving();
   }
 
+  onDisconnect(reason: RSocketError): void {
+    this.endedBy = reason;
+    this.controller?.abort(reason);
+  }
+
   onStreamEnd(error: RSocketError | undefined): void {
     this.endedBy = error;
     this.inbox?.end(error);
@@ -177,8 +178,7 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
   }
 
   private proceed(index: number): void {
-    // A one-way request has been accepted for good, even if its sender has left since.
-    if (this.ended && !(this.stream.isOneWay && this.connection.isClosed)) return;
+    if (this.ended) return;
     const interceptors = this.connection.settings.serverInterceptors;
     try {
       if (index === interceptors.length) return this.respond(this.runHandler());

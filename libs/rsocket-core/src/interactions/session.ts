@@ -1,7 +1,8 @@
-import { Engine, type EngineListener } from '../connection/engine.js';
+import { Engine, type EngineListener, type Terms } from '../connection/engine.js';
+import type { Link } from '../connection/link.js';
 import type { Role } from '../connection/stream-table.js';
 import type { Stream } from '../connection/stream.js';
-import { asRSocketError, connectionClosed, type RSocketError } from '../errors.js';
+import { asRSocketError, RSocketError, connectionClosed } from '../errors.js';
 import { FrameType, type Payload } from '../frames/frame.js';
 import type { Metadata } from '../metadata/metadata.js';
 import { NATIVE_ANSWER, RENEWAL_MARK } from '../metadata/native.js';
@@ -9,28 +10,37 @@ import { randomBytes, sameBytes, toHex } from '../support/bytes.js';
 import { describeError, printable } from '../support/log.js';
 import type { Peer } from '../transports/transport.js';
 import type { Call, Carrier } from './call.js';
+import { SessionLessee } from './lessee.js';
 import type { Settings } from './options.js';
 import type { PayloadFormat } from './payload-format.js';
 import type { Renewal } from './renewal.js';
 import { Request } from './request.js';
 import { Requester } from './requester.js';
 import type { Connection, IncomingRequest, Interaction, Message, Responder } from './types.js';
+import { WaitingCalls } from './waiting-calls.js';
 
 /** The client or the server that a connection belongs to. */
 export interface SessionOwner {
   readonly settings: Settings;
   onEstablished?(connection: Session): void;
   onCapacity?(connection: Session): void;
+  onSuspended?(connection: Session, reason: RSocketError): void;
+  onDraining?(connection: Session, reason: RSocketError): void;
   onClose(connection: Session, reason: RSocketError): void;
+  onFinished?(connection: Session): void;
 }
 
 const NO_RESPONDER: Responder = {};
+/** What a call counts for while it waits for the peer's lease, so that a peer which grants none is bounded. */
+const WAITING_CALL_BYTES = 512;
 
 /** Joins an engine to the application: its requests go to a responder, and calls go to it. */
 export class Session implements Connection, EngineListener, Carrier {
   readonly engine: Engine;
   responder = NO_RESPONDER;
   renewal: Renewal | undefined;
+  private readonly lessee: SessionLessee | undefined;
+  private waiting: WaitingCalls | undefined;
   private requester: Requester | undefined;
   private controller: AbortController | undefined;
   private closeListeners: ((reason: RSocketError) => void)[] | undefined;
@@ -45,8 +55,10 @@ export class Session implements Connection, EngineListener, Carrier {
     readonly format: PayloadFormat,
     readonly setup: Message,
     peer: Peer,
+    terms: Terms,
   ) {
-    this.engine = new Engine(role, owner.settings, this);
+    this.engine = new Engine(role, owner.settings, terms, this);
+    this.lessee = this.engine.leases && new SessionLessee(this, this.engine.leases, owner.settings.lease!);
     this.#peer = peer;
   }
 
@@ -91,7 +103,7 @@ export class Session implements Connection, EngineListener, Carrier {
   }
 
   get openStreams(): number {
-    return this.engine.streams.incoming + this.engine.streams.outgoing;
+    return this.engine.streams.size;
   }
 
   get locals(): Record<PropertyKey, unknown> {
@@ -131,9 +143,37 @@ export class Session implements Connection, EngineListener, Carrier {
     this.engine.close(connectionClosed(reason));
   }
 
+  /** Starts reading from the attached link, and granting leases. */
+  start(): void {
+    this.engine.start();
+    this.lessee?.open();
+  }
+
+  resume(link: Link): void {
+    this.#peer = link.peer;
+    this.engine.attach(link);
+    this.start();
+    this.onEstablished();
+  }
+
+  /** Whether `call` could leave now. */
+  canTake(call: Call): boolean {
+    return this.hasLeaseFor(call) && !this.engine.isBackedUp;
+  }
+
+  /** Why not. */
+  obstacle(): RSocketError {
+    const message = this.engine.isBackedUp ? 'The peer is not reading' : 'The peer has granted no lease';
+    return new RSocketError(message, { status: 503 });
+  }
+
   carry(call: Call): void {
-    if (this.engine.closedBy) call.fail(this.engine.closedBy);
-    else call.open(this);
+    const { closedBy, memory } = this.engine;
+    if (closedBy) return call.fail(closedBy);
+    if (!this.waiting?.size && this.hasLeaseFor(call)) return call.open(this);
+    if (!memory.hold(WAITING_CALL_BYTES)) return call.fail(this.obstacle());
+    call.onEnd(() => memory.release(WAITING_CALL_BYTES));
+    (this.waiting ??= new WaitingCalls(this.settings, () => this.obstacle())).add(call);
   }
 
   onRequest(stream: Stream, payload: Payload): void {
@@ -167,10 +207,26 @@ export class Session implements Connection, EngineListener, Carrier {
   }
 
   onCapacity(): void {
+    this.waiting?.release((call) => (this.hasLeaseFor(call) ? this : undefined));
     this.owner.onCapacity?.(this);
   }
 
+  onSuspended(reason: RSocketError): void {
+    this.lessee?.close();
+    this.owner.onSuspended?.(this, reason);
+  }
+
+  onDraining(reason: RSocketError): void {
+    this.owner.onDraining?.(this, reason);
+  }
+
+  onFinished(): void {
+    this.owner.onFinished?.(this);
+  }
+
   onEngineClose(reason: RSocketError): void {
+    this.lessee?.close();
+    for (const call of this.waiting?.takeAll() ?? []) call.fail(reason);
     this.owner.onClose(this, reason);
     this.controller?.abort(reason);
     for (const listener of this.closeListeners ?? []) {
@@ -180,5 +236,10 @@ export class Session implements Connection, EngineListener, Carrier {
         this.settings.logger.error(`A close listener failed: ${describeError(error)}`);
       }
     }
+  }
+
+  private hasLeaseFor({ interaction }: Call): boolean {
+    const { leases } = this.engine;
+    return !leases || interaction === 'metadata-push' || leases.received.remaining > 0;
   }
 }

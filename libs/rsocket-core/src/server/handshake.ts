@@ -1,20 +1,18 @@
 import { toErrorFrame } from '../connection/error-frames.js';
-import { maxFrameBytes } from '../connection/engine.js';
 import type { Link, LinkListener } from '../connection/link.js';
-import { ErrorCode, RSocketError, connectionError, hasCode, isHandshakeCode, messageOf } from '../errors.js';
-import { encodeFrame, frameBytes } from '../frames/encode.js';
-import { FrameType, type IncomingFrame, type SetupFrame } from '../frames/frame.js';
-import { Session, type SessionOwner } from '../interactions/session.js';
+import { maxFrameBytes } from '../connection/payload-sender.js';
+import { ErrorCode, RSocketError, connectionError, hasCode, isHandshakeCode } from '../errors.js';
+import { encodeFrame, receivedBytes } from '../frames/encode.js';
+import { FrameType, type IncomingFrame, type ResumeFrame, type SetupFrame } from '../frames/frame.js';
 import { toPublicError, withCode } from '../interactions/masking.js';
-import { ReceivedMessage } from '../interactions/message.js';
-import type { PayloadFormat } from '../interactions/payload-format.js';
-import { RenewalRequests } from '../interactions/renewal.js';
+import type { Session, SessionOwner } from '../interactions/session.js';
 import type { Connection, Responder } from '../interactions/types.js';
 import { overLimit } from '../limits.js';
-import { NATIVE_ANSWER, NATIVE_MARK, RENEWAL_MARK } from '../metadata/native.js';
+import { NATIVE_ANSWER } from '../metadata/native.js';
 import { ignore } from '../support/async.js';
-import { NO_BYTES } from '../support/bytes.js';
 import type { CancelTimer } from '../support/clock.js';
+import { newSession, refusal } from './new-session.js';
+import type { ResumableSessions } from './resumable-sessions.js';
 
 /** What a held frame costs besides its bytes, so that tiny ones count too. */
 const FRAME_OVERHEAD = 64;
@@ -24,10 +22,14 @@ export type Acceptor = (connection: Connection) => Responder | Promise<Responder
 
 export interface HandshakeOwner extends SessionOwner {
   readonly acceptor: Acceptor;
-  onAccepted(connection: Session, link: Link): void;
+  readonly resumable: ResumableSessions;
+  /** Throws if there is none. */
+  checkRoomForSession(): void;
+  onHandshakeDone(link: Link): void;
+  onAccepted(connection: Session): void;
 }
 
-/** A new link, from its first frame until the SETUP is accepted or refused. */
+/** A new link, from its first frame until its SETUP or RESUME is accepted or refused. */
 export class Handshake implements LinkListener {
   private connection: Session | undefined;
   /** A client may send requests right behind its SETUP. None of them runs before it is accepted. */
@@ -57,13 +59,12 @@ export class Handshake implements LinkListener {
     const engine = this.connection?.engine;
     if (!engine) {
       this.onFirstFrame(frame);
-    } else if (engine.streams.isOurs(frame.streamId)) {
+    } else if (engine.streams.isOurs(frame.streamId) || frame.type === FrameType.LEASE) {
       // An acceptor may call the client, and wait for the answer.
       return engine.onFrame(frame);
     } else {
       this.held.push(frame);
-      this.heldBytes +=
-        FRAME_OVERHEAD + (frame.type === FrameType.SKIPPED ? frame.length : frameBytes(frame));
+      this.heldBytes += FRAME_OVERHEAD + receivedBytes(frame);
       this.onRead();
     }
     return true;
@@ -103,33 +104,48 @@ export class Handshake implements LinkListener {
     } else if (frame.streamId !== 0 || (frame.type !== FrameType.SETUP && frame.type !== FrameType.RESUME)) {
       this.refuse(refusal(ErrorCode.INVALID_SETUP, 'The first frame must be SETUP or RESUME, on stream 0'));
     } else if (frame.type === FrameType.RESUME) {
-      this.refuse(refusal(ErrorCode.REJECTED_RESUME, 'This server does not resume sessions'));
+      this.onResume(frame);
     } else {
       void this.onSetup(frame);
+    }
+  }
+
+  private onResume(frame: ResumeFrame): void {
+    try {
+      if (!this.server.settings.resume)
+        throw refusal(ErrorCode.REJECTED_RESUME, 'This server does not resume sessions');
+      this.server.resumable.resume(frame, this.link);
+      this.finish();
+    } catch (error) {
+      this.refuse(this.toRefusal(error));
     }
   }
 
   private async onSetup(frame: SetupFrame): Promise<void> {
     try {
       // A SETUP that cannot be served is refused at once, before the next frame of the same read.
-      this.connection = this.connectionFor(frame);
-      await this.accept(this.connection, frame);
+      this.server.checkRoomForSession();
+      this.connection = newSession(frame, this.link.peer, this.server);
+      await this.accept(this.connection);
     } catch (error) {
       this.refuse(this.toRefusal(error));
     }
   }
 
-  private async accept(connection: Session, frame: SetupFrame): Promise<void> {
+  private async accept(connection: Session): Promise<void> {
     const { server, link } = this;
     const { engine } = connection;
     engine.attach(link);
     link.listen(this, maxFrameBytes(engine.limits));
-    if (engine.peerIsNative) engine.pushMetadata(NATIVE_ANSWER);
+    if (engine.peerIsNative) engine.sender.pushMetadata(NATIVE_ANSWER);
 
     await this.decide(connection, 0);
-    if (!this.finish() || connection.isClosed) return;
-    server.onAccepted(connection, link);
-    engine.start({ interval: frame.keepAliveInterval, lifetime: frame.maxLifetime });
+    if (this.done || connection.isClosed) return void this.finish();
+    server.resumable.add(connection);
+    this.finish();
+    server.onAccepted(connection);
+    if (connection.isClosed) return;
+    connection.start();
     link.resume(this.held);
   }
 
@@ -149,43 +165,10 @@ export class Handshake implements LinkListener {
     await next();
   }
 
-  private connectionFor(frame: SetupFrame): Session {
-    const { majorVersion, minorVersion } = frame;
-    if (majorVersion !== 1 || minorVersion !== 0) {
-      throw refusal(
-        ErrorCode.INVALID_SETUP,
-        `This server speaks RSocket 1.0, not ${majorVersion}.${minorVersion}`,
-      );
-    }
-    if (frame.resumeToken) throw refusal(ErrorCode.REJECTED_SETUP, 'This server does not resume sessions');
-    if (frame.lease) throw refusal(ErrorCode.UNSUPPORTED_SETUP, 'This server grants no leases');
-    const format = this.formatFor(frame);
-    // The setup lives as long as the connection, so it keeps its own bytes and no read.
-    const metadata = format.reader.read(frame.metadata, true);
-    const isNative = metadata.get(NATIVE_MARK.mimeType) !== undefined;
-    const setup = new ReceivedMessage(
-      format,
-      metadata,
-      frame.data.length > 0 ? frame.data.slice() : NO_BYTES,
-      isNative,
-    );
-    const connection = new Session('server', this.server, format, setup, this.link.peer);
-    connection.engine.peerIsNative = isNative;
-    if (isNative && metadata.get(RENEWAL_MARK.mimeType)) connection.renewal = new RenewalRequests(connection);
-    return connection;
-  }
-
-  private formatFor({ dataMimeType, metadataMimeType }: SetupFrame): PayloadFormat {
-    try {
-      return this.server.settings.formats.get(dataMimeType, metadataMimeType);
-    } catch (error) {
-      throw refusal(ErrorCode.UNSUPPORTED_SETUP, messageOf(error));
-    }
-  }
-
   private toRefusal(error: unknown): RSocketError {
     if (error instanceof RSocketError && !error.remote) {
       if (isHandshakeCode(error.code)) return error;
+      if (!this.connection && hasCode(error, ErrorCode.CONNECTION_ERROR)) return error;
       if (!this.connection && hasCode(error, ErrorCode.INVALID))
         return withCode(error, ErrorCode.INVALID_SETUP);
     }
@@ -199,10 +182,7 @@ export class Handshake implements LinkListener {
   /** True the first time. */
   private finish(): boolean {
     this.cancelTimer();
+    this.server.onHandshakeDone(this.link);
     return !this.done && (this.done = true);
   }
-}
-
-function refusal(code: ErrorCode, message: string): RSocketError {
-  return new RSocketError(message, { code, status: 400 });
 }

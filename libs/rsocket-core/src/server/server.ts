@@ -1,33 +1,38 @@
-import { maxFrameBytes } from '../connection/engine.js';
 import { Link } from '../connection/link.js';
 import { MemoryBudget } from '../connection/memory.js';
-import { ErrorCode, connectionClosed, messageOf } from '../errors.js';
-import type { Session } from '../interactions/session.js';
+import { maxFrameBytes } from '../connection/payload-sender.js';
+import { ErrorCode, connectionClosed, messageOf, type RSocketError } from '../errors.js';
 import type { Settings } from '../interactions/options.js';
+import type { Session } from '../interactions/session.js';
 import type { Connection } from '../interactions/types.js';
 import { overLimit } from '../limits.js';
+import { Condition } from '../support/condition.js';
 import { describeError } from '../support/log.js';
 import type { Duplex, TransportListener } from '../transports/transport.js';
 import { displayUrl, resolveUrl } from '../transports/url.js';
 import { Handshake, type Acceptor, type HandshakeOwner } from './handshake.js';
+import { ResumableSessions } from './resumable-sessions.js';
 
 export interface Server {
   /** The bound URLs in the order given, with port 0 resolved. */
   readonly addresses: string[];
-  /** The accepted connections that are still open. */
+  /** The accepted connections that are open, or wait to be resumed. */
   readonly connections: ReadonlySet<Connection>;
-  /** Stops accepting and closes every connection. */
+  /** Stops accepting, refuses new requests, lets the others finish for up to `gracePeriod`, and closes. */
   close(): Promise<void>;
 }
 
 export class RunningServer implements Server, HandshakeOwner {
   readonly settings: Settings;
   readonly connections = new Set<Session>();
+  readonly resumable = new ResumableSessions();
   private readonly listeners: TransportListener[] = [];
   /** Every open link, with its handshake until that is done. */
   private readonly links = new Map<Link, Handshake | undefined>();
+  /** Closed sessions whose one-way handlers still run. */
+  private readonly finishing = new Set<Session>();
+  private readonly progress = new Condition();
   private closing: Promise<void> | undefined;
-  private onLastLinkGone: (() => void) | undefined;
 
   constructor(
     readonly acceptor: Acceptor,
@@ -60,18 +65,34 @@ export class RunningServer implements Server, HandshakeOwner {
     return (this.closing ??= this.shutDown());
   }
 
-  onAccepted(connection: Session, link: Link): void {
+  /** A session with no link holds memory all the same, so it counts as a connection. */
+  checkRoomForSession(): void {
+    if (this.connections.size + this.finishing.size >= this.settings.limits.maxConnections)
+      throw this.tooMany();
+  }
+
+  onHandshakeDone(link: Link): void {
     if (this.links.has(link)) this.links.set(link, undefined);
-    this.connections.add(connection);
+  }
+
+  onAccepted(session: Session): void {
+    this.connections.add(session);
     try {
-      this.onConnection?.(connection);
+      this.onConnection?.(session);
     } catch (error) {
       this.settings.logger.error(`A connection listener failed: ${describeError(error)}`);
     }
   }
 
-  onClose(connection: Session): void {
-    this.connections.delete(connection);
+  onClose(session: Session): void {
+    this.connections.delete(session);
+    if (session.openStreams > 0) this.finishing.add(session);
+    this.progress.notify();
+  }
+
+  onFinished(session: Session): void {
+    this.finishing.delete(session);
+    this.progress.notify();
   }
 
   private readonly accept = (duplex: Duplex): void => {
@@ -81,22 +102,33 @@ export class RunningServer implements Server, HandshakeOwner {
     const handshake = new Handshake(link, this);
     const isFull = this.links.size >= limits.maxConnections;
     this.links.set(link, handshake);
-    if (isFull)
-      handshake.refuse(
-        overLimit('The number of connections', 'maxConnections', limits, ErrorCode.CONNECTION_ERROR),
-      );
+    if (isFull) handshake.refuse(this.tooMany());
   };
 
   private readonly onLinkGone = (link: Link): void => {
     this.links.delete(link);
-    if (this.links.size === 0) this.onLastLinkGone?.();
+    this.progress.notify();
   };
 
+  private tooMany(): RSocketError {
+    return overLimit(
+      'The number of connections',
+      'maxConnections',
+      this.settings.limits,
+      ErrorCode.CONNECTION_ERROR,
+    );
+  }
+
   private async shutDown(): Promise<void> {
+    const { clock, gracePeriod } = this.settings;
+    const { connections, finishing, links, progress } = this;
     const reason = connectionClosed('The server is shutting down');
-    await Promise.all(this.listeners.map(async (listener) => listener.close()));
-    for (const handshake of this.links.values()) handshake?.refuse(reason);
-    for (const connection of this.connections) connection.engine.close(reason);
-    if (this.links.size > 0) await new Promise<void>((resolve) => (this.onLastLinkGone = resolve));
+    const stopped = Promise.allSettled(this.listeners.map(async (listener) => listener.close()));
+    for (const handshake of links.values()) handshake?.refuse(reason);
+    for (const session of connections) session.engine.drain(reason);
+    await progress.within(clock, gracePeriod, () => connections.size + finishing.size === 0);
+    for (const session of connections) session.engine.close(reason);
+    await progress.until(() => links.size === 0);
+    await stopped;
   }
 }

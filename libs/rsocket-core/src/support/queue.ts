@@ -15,6 +15,10 @@ export class Queue<T> {
     return this.items[this.head];
   }
 
+  replaceFirst(item: T): void {
+    this.items[this.head] = item;
+  }
+
   shift(): T | undefined {
     if (this.head === this.items.length) return undefined;
     const item = this.items[this.head];

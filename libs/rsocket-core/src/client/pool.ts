@@ -1,0 +1,182 @@
+import type { Link } from '../connection/link.js';
+import { ErrorCode, RSocketError, connectionClosed, connectionError } from '../errors.js';
+import type { Call, Carrier } from '../interactions/call.js';
+import type { Session } from '../interactions/session.js';
+import { WaitingCalls } from '../interactions/waiting-calls.js';
+import { Condition } from '../support/condition.js';
+import { resolveUrl } from '../transports/url.js';
+import { Balancer } from './balancer.js';
+import type { ClientSettings } from './options.js';
+import { Status } from './status.js';
+import { Target, isRefusal, type TargetOwner } from './target.js';
+
+const MAX_MOVES = 3;
+/** For this long, calls fail with the server's last refusal, so that a loop of them makes no loop of SETUPs. */
+const REFUSAL_MEMORY = 5000;
+
+/** A client's connections, and the calls on their way to one. */
+export class Pool implements Carrier, TargetOwner {
+  readonly status: Status;
+  readonly links = new Set<Link>();
+  readonly sessions = new Set<Session>();
+  private targets: Target[] = [];
+  private readonly balancer: Balancer;
+  private readonly waiting: WaitingCalls;
+  /** Calls that `close` waits for: one-way ones until written, request-responses until answered. */
+  private unsettled = 0;
+  private refusedUntil = -Infinity;
+  private closing: Promise<void> | undefined;
+  private closed = false;
+  private readonly progress = new Condition();
+
+  constructor(
+    addresses: readonly string[],
+    readonly settings: ClientSettings,
+  ) {
+    this.status = new Status(settings.logger);
+    this.balancer = new Balancer(settings.balance);
+    this.waiting = new WaitingCalls(settings, () => this.obstacle());
+    this.setAddresses(addresses);
+  }
+
+  setAddresses(addresses: readonly string[]): void {
+    for (const address of addresses) resolveUrl(address, this.settings.transports, 'connect');
+    const unique = [...new Set(addresses)];
+    const groups =
+      this.settings.balance === 'failover' && unique.length > 0 ? [unique] : unique.map((one) => [one]);
+    const before = new Map(this.targets.map((target) => [target.addresses.join(' '), target]));
+    this.targets = groups.map((group) => before.get(group.join(' ')) ?? new Target(group, this));
+    for (const target of before.values()) if (!this.targets.includes(target)) target.stop();
+    if (this.status.value === 'disconnected') return;
+    for (const target of this.targets) target.start();
+    this.onTargetChange();
+  }
+
+  async connect(): Promise<void> {
+    if (this.closing) await this.closing;
+    this.closed = false;
+    if (this.status.value === 'disconnected') this.start();
+    await this.status.whenConnected();
+  }
+
+  close(): Promise<void> {
+    this.closed = true;
+    return (this.closing ??= this.shutDown().finally(() => (this.closing = undefined)));
+  }
+
+  accept(call: Call): boolean {
+    if (this.closed) throw connectionClosed('The client is closed. Call connect() to use it again');
+    if (call.inbox) return false;
+    this.unsettled++;
+    return true;
+  }
+
+  onSettled(): void {
+    if (--this.unsettled === 0) this.progress.notify();
+  }
+
+  carry(call: Call): void {
+    const session = this.waiting.size === 0 ? this.pick(call) : undefined;
+    if (session) return call.open(session);
+    const refusal = this.refusal();
+    if (refusal) return call.fail(refusal);
+    this.waiting.add(call);
+    if (this.status.value === 'disconnected') this.start();
+  }
+
+  /** REJECTED guarantees that nothing was done, so the request may go elsewhere, or wait for a new lease. */
+  mayMove(call: Call, from: Session): boolean {
+    const rejectedBy = call.rejectedBy ?? [];
+    if (rejectedBy.length >= MAX_MOVES) return false;
+    if (from.engine.drainingFor) return this.hasAlternatives;
+    if (from.engine.leases) return true;
+    return this.targets.some(
+      ({ state, session }) => state === 'ready' && session !== from && !rejectedBy.includes(session!),
+    );
+  }
+
+  onCapacity(): void {
+    if (this.waiting.size > 0) this.waiting.release(this.pick);
+    this.progress.notify();
+  }
+
+  onLinkGone(link: Link): void {
+    this.links.delete(link);
+    this.progress.notify();
+  }
+
+  onTargetError(error: RSocketError): void {
+    this.status.report(error);
+  }
+
+  onTargetChange(): void {
+    const { status, targets } = this;
+    if (status.value === 'disconnected') return;
+    if (targets.some(({ state }) => state === 'ready')) {
+      this.onCapacity();
+      return status.set('connected');
+    }
+    const isFirst = status.value === 'connecting';
+    const failsAtOnce = isFirst && !this.settings.reconnect?.initial;
+    const isOver = ({ state, hasFailed }: Target): boolean =>
+      state === 'stopped' || (failsAtOnce && hasFailed);
+    if (targets.length > 0 && targets.every(isOver)) this.stop(this.obstacle());
+    else if (!isFirst) status.set('reconnecting', this.obstacle());
+  }
+
+  private readonly pick = (call: Call): Session | undefined => this.balancer.pick(this.targets, call);
+
+  private get hasAlternatives(): boolean {
+    return this.targets.length > 1 || this.targets[0]?.addresses.length > 1;
+  }
+
+  private start(): void {
+    for (const target of this.targets) target.start();
+    this.status.set('connecting');
+  }
+
+  private stop(reason: RSocketError): void {
+    if (isRefusal(reason)) this.refusedUntil = this.settings.clock.now() + REFUSAL_MEMORY;
+    const stranded = this.waiting.takeAll();
+    for (const target of this.targets) target.stop();
+    this.status.set('disconnected', reason);
+    for (const call of stranded) call.fail(reason);
+  }
+
+  /** Why a call fails now rather than wait, if it does. */
+  private refusal(): RSocketError | undefined {
+    const { value, reason } = this.status;
+    if (value !== 'connected' && !this.hasAlternatives) {
+      const goodbye = [...this.sessions].find(({ engine }) => engine.drainingFor?.remote)?.engine.drainingFor;
+      if (goodbye)
+        return new RSocketError(goodbye.message, { code: ErrorCode.REJECTED, status: 503, remote: true });
+    }
+    if (value !== 'disconnected' || !reason) return undefined;
+    // An `auth` function may have better credentials by now.
+    const isHopeless = isRefusal(reason) && typeof this.settings.auth !== 'function';
+    return this.closed || (isHopeless && this.settings.clock.now() < this.refusedUntil) ? reason : undefined;
+  }
+
+  private obstacle(): RSocketError {
+    const ready = this.targets.find(({ state }) => state === 'ready');
+    if (ready) return ready.session!.obstacle();
+    const errors = this.targets.flatMap(({ lastError }) => lastError ?? []);
+    const unknown = this.targets.length === 0 ? 'The list of URLs is empty' : 'No server has answered yet';
+    return errors.find(isRefusal) ?? errors[0] ?? connectionError(unknown);
+  }
+
+  private async shutDown(): Promise<void> {
+    const { clock, gracePeriod } = this.settings;
+    const owesAnswer = (session: Session): boolean =>
+      session.requests().some(({ interaction }) => interaction === 'request-response');
+    await this.progress.within(
+      clock,
+      gracePeriod,
+      () => this.unsettled === 0 && ![...this.sessions].some(owesAnswer),
+    );
+    const reason = connectionClosed('The client closed the connection');
+    this.stop(reason);
+    for (const session of this.sessions) session.engine.close(reason);
+    await this.progress.until(() => this.links.size === 0);
+  }
+}
