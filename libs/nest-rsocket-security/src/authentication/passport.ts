@@ -29,9 +29,19 @@ export async function verifierFor(strategy: () => Strategy | string): Promise<Ve
         else if (user) resolve(user);
         else reject(toRefusal(info));
       };
-      const run = passport.authenticate(strategy(), { session: false }, done) as (...args: unknown[]) => void;
+      const run = passport.authenticate(forOneCall(strategy()), { session: false }, done) as (
+        ...args: unknown[]
+      ) => void;
       run(passportRequest(token), {}, (error?: Error) => reject(error ?? invalidCredentials()));
     });
+}
+
+/**
+ * Passport writes a call's callbacks onto the strategy, and makes a copy first only of one that it finds
+ * by name. On a shared instance, one token would get the verdict of another that is checked meanwhile.
+ */
+function forOneCall(strategy: Strategy | string): Strategy | string {
+  return typeof strategy === 'string' ? strategy : (Object.create(strategy) as Strategy);
 }
 
 /** passport-jwt, set up from the options. Its user is the token's claims. */
