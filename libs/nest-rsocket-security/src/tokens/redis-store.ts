@@ -90,10 +90,12 @@ export class RedisTokenStore implements TokenStore {
         reported = false;
       }, restart);
     });
-    this.heartbeat = setInterval(
-      () => this.subscribed && void subscriber.ping().catch(restart),
-      HEARTBEAT,
-    ).unref();
+    this.heartbeat = setInterval(() => {
+      if (this.subscribed) subscriber.ping().catch(restart);
+      // Either connection can go silent alone. Without this one, revocations still arrive.
+      const { status, stream } = commands;
+      if (status === 'ready') commands.ping().catch(() => stream.destroy());
+    }, HEARTBEAT).unref();
     await Promise.allSettled([commands.connect(), subscriber.connect()]);
     await subscribing;
   }
@@ -144,9 +146,33 @@ function serialize(family: TokenFamily): string {
 }
 
 function deserialize(stored: string): TokenFamily {
-  const { version, ...family } = JSON.parse(stored) as TokenFamily & { version: unknown };
-  if (version === RECORD_VERSION) return family;
-  throw new Error(
-    `a token record has format version ${String(version)}. Upgrade this instance; the record is untouched`,
+  const { version, ...family } = parse(stored);
+  if (typeof version === 'number' && version !== RECORD_VERSION) {
+    throw new Error(
+      `a token record has format version ${version}. Upgrade this instance; the record is untouched`,
+    );
+  }
+  if (version === RECORD_VERSION && isFamily(family)) return family;
+  throw new Error('a token record is damaged. Its user must sign in again; the record is untouched');
+}
+
+function parse(stored: string): Record<string, unknown> {
+  try {
+    return { ...(JSON.parse(stored) as object) };
+  } catch {
+    // The parser's message would quote the record.
+    return {};
+  }
+}
+
+function isFamily(record: Partial<Record<keyof TokenFamily, unknown>>): record is TokenFamily {
+  const { id, name, refreshId, roles, authorities, claims, fromUserService, expiresAt } = record;
+  return (
+    [id, name, refreshId].every((text) => typeof text === 'string') &&
+    [roles, authorities].every(Array.isArray) &&
+    typeof claims === 'object' &&
+    claims !== null &&
+    typeof fromUserService === 'boolean' &&
+    typeof expiresAt === 'number'
   );
 }
