@@ -14,7 +14,10 @@ import { join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 
-export const BOOT_VERSIONS = ['3.5.16', '4.2.0'];
+/** Pinned, since spring-security-rsocket could not be fetched in the versions that these Boots name. */
+const SECURITY_BY_BOOT: Record<string, string> = { '3.5.16': '6.5.7', '4.2.0': '7.0.6' };
+
+export const BOOT_VERSIONS = Object.keys(SECURITY_BY_BOOT);
 
 const PROJECT = fileURLToPath(new URL('../spring', import.meta.url));
 const STALE_AFTER_MS = 60 * 60 * 1000;
@@ -45,7 +48,8 @@ export async function buildSpringPeer(bootVersion: string): Promise<string> {
 }
 
 async function runMaven(bootVersion: string, directory: string): Promise<void> {
-  const args = ['-B', '-q', `-Dboot.version=${bootVersion}`, `-Dpeer.directory=${directory}`, 'package'];
+  const versions = [`-Dboot.version=${bootVersion}`, `-Dsecurity.version=${SECURITY_BY_BOOT[bootVersion]}`];
+  const args = ['-B', '-q', ...versions, `-Dpeer.directory=${directory}`, 'package'];
   const env = { MAVEN_OPTS: '-XX:TieredStopAtLevel=1', ...process.env };
   try {
     await promisify(execFile)('mvn', args, { cwd: PROJECT, env });
@@ -62,7 +66,7 @@ function hashSources(): string {
   const sources = readdirSync(join(PROJECT, 'src'), { recursive: true, encoding: 'utf8' })
     .map((name) => join(PROJECT, 'src', name))
     .filter((path) => statSync(path).isFile());
-  const hash = createHash('sha256');
+  const hash = createHash('sha256').update(JSON.stringify(SECURITY_BY_BOOT));
   for (const path of [join(PROJECT, 'pom.xml'), ...sources.sort()]) {
     hash.update(relative(PROJECT, path)).update(readFileSync(path));
   }

@@ -71,6 +71,18 @@ export class SpringPeer {
     return new SpringRequester(this.jvm, name);
   }
 
+  /** Needs the profile `secured`. `id` is what Spring writes in braces. */
+  async hashPassword(id: string, password: string): Promise<string> {
+    const [stored] = await this.jvm.run('hashPassword', { id, password }).all();
+    return stored;
+  }
+
+  /** Needs the profile `secured`. */
+  async verifyPassword(password: string, stored: string): Promise<boolean> {
+    const [matches] = await this.jvm.run('verifyPassword', { password, stored }).all();
+    return matches;
+  }
+
   /** The largest frames, in bytes, on connections with a `fragmentSize` since the last time this was asked. */
   async largestFrames(): Promise<{ sent: number; received: number }> {
     const [sizes] = await this.jvm.run('largestFrames').all();

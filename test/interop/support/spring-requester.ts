@@ -14,6 +14,11 @@ export class RepeatedBytes {
   ) {}
 }
 
+/** Becomes Spring Security's `UsernamePasswordMetadata` or `BearerTokenMetadata`. */
+export class SpringCredentials {
+  constructor(readonly fields: { username: string; password: string } | { token: string }) {}
+}
+
 export interface SpringCallOptions {
   /** Metadata entries by MIME type. */
   metadata?: Record<string, unknown>;
@@ -73,6 +78,7 @@ export class SpringRequester {
 export function toData(value: unknown): object | undefined {
   if (value === undefined) return undefined;
   if (value instanceof RepeatedBytes) return { ...toData(value.pattern), length: value.length };
+  if (value instanceof SpringCredentials) return value.fields;
   if (value instanceof BigDecimal) return { decimal: value.digits };
   return value instanceof Uint8Array ? { bytes: Buffer.from(value).toString('base64') } : { value };
 }
