@@ -9,10 +9,10 @@ const VALUE_TYPES: unknown[] = [String, Number, Boolean, Array];
 
 /**
  * Handles SETUP and metadata push. Throw to refuse the connection. Without a pattern it matches any
- * route and none; of several that match, the most specific runs. A server with a `transportId` of its
- * own runs only those that name it.
+ * route and none; of several that match, the most specific runs. It applies to every RSocket server,
+ * unless it names a `transportId`.
  */
-export function ConnectPattern(pattern = '**', transportId: symbol = RSOCKET): MethodDecorator {
+export function ConnectPattern(pattern = '**', transportId?: symbol): MethodDecorator {
   return (target, key, descriptor: PropertyDescriptor) => {
     const method = descriptor.value as Method;
     const returnsValue = (): TypeError =>
@@ -40,7 +40,7 @@ export function ConnectPattern(pattern = '**', transportId: symbol = RSOCKET): M
       Reflect.defineMetadata(name, Reflect.getMetadata(name, method), checked);
     }
     descriptor.value = checked;
-    describeHandler(checked, { connectPattern: pattern });
-    return MessagePattern(`rsocket:connect:${pattern}`, transportId)(target, key, descriptor);
+    describeHandler(checked, { connectPattern: pattern, isForEveryServer: transportId === undefined });
+    return MessagePattern(`rsocket:connect:${pattern}`, transportId ?? RSOCKET)(target, key, descriptor);
   };
 }

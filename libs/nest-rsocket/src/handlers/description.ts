@@ -22,6 +22,8 @@ export interface HandlerDescription {
   isChannel?: boolean;
   /** The route pattern of a `@ConnectPattern`. */
   connectPattern?: string;
+  /** Whether it applies to every RSocket server, whatever its transport id. */
+  isForEveryServer?: boolean;
   /** The declared type of the payload, or of a channel's items. */
   payloadClass?: unknown;
 }

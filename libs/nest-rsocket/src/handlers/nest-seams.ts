@@ -2,9 +2,12 @@ import type { ArgumentsHost } from '@nestjs/common';
 import { InterceptorsConsumer } from '@nestjs/core/interceptors/interceptors-consumer.js';
 import { PipesConsumer } from '@nestjs/core/pipes/pipes-consumer.js';
 import { BaseRpcExceptionFilter } from '@nestjs/microservices';
+import type { ListenerMetadataExplorer } from '@nestjs/microservices/listener-metadata-explorer.js';
+import { ListenersController } from '@nestjs/microservices/listeners-controller.js';
 import { isSequence } from 'nest-rsocket/core';
 import { isObservable, throwError } from 'rxjs';
 import { RSocketContext } from '../context.js';
+import { transportIdsInUse } from '../transport-id.js';
 import { descriptionIn, extrasOf } from './description.js';
 import { asError } from './errors.js';
 import { InboundStream } from './inbound.js';
@@ -12,7 +15,7 @@ import { paced } from './paced.js';
 import { needsStream, takesMany } from './result.js';
 
 /*
- * Three things that a strategy needs and Nest has no hook for. Each wraps one method of Nest's, and
+ * Four things that a strategy needs and Nest has no hook for. Each wraps one method of Nest's, and
  * changes nothing unless the argument at hand is ours.
  */
 
@@ -24,6 +27,29 @@ export function openNestSeams(): void {
   keepUnfilteredErrors();
   pipeEachInboundItem();
   unrollSequences();
+  shareConnectHandlers();
+}
+
+/**
+ * Nest binds a handler to one transport id or to all transports. With one id, a server that has another
+ * would accept connections unchecked, and with none, a message broker could call the handler.
+ */
+function shareConnectHandlers(): void {
+  const { prototype } = ListenersController;
+  const register = Reflect.get(prototype, 'registerPatternHandlers');
+  prototype.registerPatternHandlers = function (controller, server, moduleKey) {
+    const transport = server.transportId as symbol;
+    if (!transportIdsInUse().has(transport)) return register.call(this, controller, server, moduleKey);
+    const explorer = Reflect.get(this, 'metadataExplorer') as ListenerMetadataExplorer;
+    const explore = (instance: object): unknown[] =>
+      explorer
+        .explore(instance)
+        .map((handler) =>
+          descriptionIn(handler.extras).isForEveryServer ? { ...handler, transport } : handler,
+        );
+    const sharing = Object.create(this, { metadataExplorer: { value: { explore } } }) as ListenersController;
+    return register.call(sharing, controller, server, moduleKey);
+  };
 }
 
 /**

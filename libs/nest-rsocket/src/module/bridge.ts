@@ -6,11 +6,13 @@ import type { Server as HttpServer } from 'node:http';
 import { transportIdsInUse } from '../transport-id.js';
 import type { RSocketConnections } from './connections.js';
 import type { RSocketExtensions } from './extensions.js';
+import type { GlobalGuards } from './global-guards.js';
 
 /** What a server needs from the container, which it is made outside of. */
 export interface Application {
   readonly connections: RSocketConnections;
   readonly extensions: RSocketExtensions;
+  readonly globalGuards: GlobalGuards;
   httpServer(): HttpServer | undefined;
 }
 
@@ -35,6 +37,7 @@ export function createBridge(application: Application): Type<object> {
     {},
     {
       ownKeys(target) {
+        application.globalGuards.beforeWrapping();
         [...transportIdsInUse()].forEach((transportId, index) => {
           const key = `carry${index}`;
           if (key in target) return;

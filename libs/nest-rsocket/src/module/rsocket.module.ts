@@ -1,9 +1,10 @@
 import { Global, Injectable, Module, type Type } from '@nestjs/common';
-import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import type { Server as HttpServer } from 'node:http';
 import { createBridge } from './bridge.js';
 import { RSocketConnections } from './connections.js';
 import { RSocketExtensions } from './extensions.js';
+import { GlobalGuards } from './global-guards.js';
 import { inspectController } from './inspect-controller.js';
 
 /** Works in its constructor: a hybrid application wraps its handlers before any life-cycle hook runs. */
@@ -11,6 +12,7 @@ import { inspectController } from './inspect-controller.js';
 class Wiring {
   constructor(
     modules: ModulesContainer,
+    config: ApplicationConfig,
     http: HttpAdapterHost,
     connections: RSocketConnections,
     extensions: RSocketExtensions,
@@ -21,7 +23,9 @@ class Wiring {
     const httpServer = (): HttpServer | undefined =>
       http.httpAdapter?.getHttpServer() as HttpServer | undefined;
     const own = [...modules.values()].find(({ metatype }) => metatype === RSocketModule)!;
-    own.addController(createBridge({ connections, extensions, httpServer }));
+    own.addController(
+      createBridge({ connections, extensions, globalGuards: new GlobalGuards(config), httpServer }),
+    );
   }
 }
 

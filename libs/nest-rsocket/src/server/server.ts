@@ -42,6 +42,7 @@ export class RSocketServer
   readonly #options: RSocketServerOptions;
   private readonly events = new EventEmitter();
   private application: Application | undefined;
+  private skippedGuards: (() => string[]) | undefined;
   private server: Server | undefined;
   private starting: Promise<void> | undefined;
   private closing: Promise<void> | undefined;
@@ -70,8 +71,9 @@ export class RSocketServer
     extras?: HandlerExtras,
   ): void {
     const application = applicationIn(extras);
-    if (application) this.application = application;
-    else super.addHandler(pattern, callback, isEvent, extras);
+    if (!application) return super.addHandler(pattern, callback, isEvent, extras);
+    this.application = application;
+    this.skippedGuards = application.globalGuards.afterWrapping();
   }
 
   listen(callback: (error?: unknown) => void): void {
@@ -106,6 +108,7 @@ export class RSocketServer
     const { application } = this;
     const { url = 'tcp://127.0.0.1:7878', ...given } = this.#options;
     const { responder, onSetup } = this.compileHandlers();
+    this.warnOfSkippedGuards();
     const httpServer = given.httpServer ?? application?.httpServer();
     if ([url].flat().some((address) => address?.startsWith?.('/'))) this.closeWith(httpServer);
     const options = { logger: this.logger, ...given, httpServer, onConnection: this.onConnection };
@@ -114,6 +117,15 @@ export class RSocketServer
     this.server = await listen(url, accept, application?.extensions.extend(options) ?? options);
     this._status$.next('connected');
     this.events.emit('listening', this.addresses);
+  }
+
+  private warnOfSkippedGuards(): void {
+    const names = this.skippedGuards?.() ?? [];
+    if (names.length === 0) return;
+    this.logger.warn(
+      `RSocket handlers skip these global guards: ${names.join(', ')}. To apply them, add them before ` +
+        'connectMicroservice(), and pass it { inheritAppConfig: true }.',
+    );
   }
 
   private async stop(): Promise<void> {
