@@ -52,16 +52,25 @@ const NAMES = {
     'strategy',
     'claims',
   ],
+  'simple.throttle': ['attempts', 'delay', 'maxDelay'],
+  'jwt.claims': ['name', 'roles', 'authorities', 'authorityPrefix'],
   tokens: ['accessLifetime', 'refreshLifetime', 'store', 'privateKey', 'keyId'],
 } as const;
 
 /** A misspelt option would be a check that silently does not happen. */
 export function refuseUnknownOptions(options: RSocketSecurityOptions): void {
-  for (const group of ['', 'simple', 'jwt', 'tokens'] as const) {
-    const known: readonly string[] = NAMES[group];
-    const unknown = Object.keys((group ? options[group] : options) ?? {}).find(
-      (name) => !known.includes(name),
-    );
+  const { simple, jwt, tokens } = options;
+  const groups = {
+    '': options,
+    simple,
+    jwt,
+    tokens,
+    'simple.throttle': simple?.throttle,
+    'jwt.claims': jwt?.claims,
+  };
+  for (const [group, given] of Object.entries(groups)) {
+    const known: readonly string[] = NAMES[group as keyof typeof groups];
+    const unknown = Object.keys(given ?? {}).find((name) => !known.includes(name));
     if (unknown) {
       throw new TypeError(
         `RSocketSecurityModule has no option ${group && `${group}.`}${unknown}. It has: ${known.join(', ')}.`,

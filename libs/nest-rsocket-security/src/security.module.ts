@@ -8,6 +8,7 @@ import {
 import { ModuleRef, ModulesContainer } from '@nestjs/core';
 import { RSocketExtensions, RSocketModule } from 'nest-rsocket';
 import type { ServerInterceptor } from 'nest-rsocket/core';
+import { keepPayloadFromHttpCode } from './authorization/passport-guards.js';
 import { Gate } from './connections/gate.js';
 import { SecurityContext } from './methods/security-context.js';
 import type { RSocketSecurityOptions } from './options.js';
@@ -51,6 +52,7 @@ const entrance: FactoryProvider<Entrance> = {
   provide: Entrance,
   inject: [RSocketExtensions],
   useFactory(extensions: RSocketExtensions) {
+    keepPayloadFromHttpCode();
     const interceptor = new Entrance();
     extensions.use({ serverInterceptors: [interceptor] });
     return interceptor;

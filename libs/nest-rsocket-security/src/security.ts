@@ -17,6 +17,7 @@ import { buildRules } from './authorization/rules.js';
 import type { PermissionEvaluator } from './methods/policy.js';
 import { refuseUnknownOptions, type RSocketSecurityOptions } from './options.js';
 import { Principals } from './principal.js';
+import { isAtLeast } from './support/numbers.js';
 import { MemoryTokenStore } from './tokens/memory-store.js';
 import { Revocations } from './tokens/revocations.js';
 import { TokenSigner, type TokenOptions } from './tokens/token-signer.js';
@@ -78,7 +79,7 @@ export class Security {
 
   resolve<T extends object>(classOrInstance: Type<T> | T): T {
     if (typeof classOrInstance !== 'function') return classOrInstance;
-    const type = classOrInstance as Type<T>;
+    const type = classOrInstance;
     if (!this.instances.has(type)) this.instances.set(type, this.moduleRef.get(type, { strict: false }));
     return this.instances.get(type) as T;
   }
@@ -123,9 +124,9 @@ export class Security {
       refreshLifetime = 7 * 24 * 3_600_000,
       store = new MemoryTokenStore(),
     } = options;
-    if (!(accessLifetime >= 1000 && refreshLifetime >= accessLifetime && Number.isFinite(refreshLifetime))) {
+    if (!isAtLeast(accessLifetime, 1000) || !isAtLeast(refreshLifetime, accessLifetime)) {
       throw new TypeError(
-        'tokens.accessLifetime is milliseconds, 1,000 or more, and refreshLifetime is at least as long.',
+        'tokens.accessLifetime is a number of milliseconds, 1,000 or more, and refreshLifetime is at least as long.',
       );
     }
     const signer = TokenSigner.hasKey(jwt, options) ? await TokenSigner.create(jwt, options) : undefined;

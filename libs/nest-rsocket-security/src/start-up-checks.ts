@@ -22,6 +22,9 @@ function listOn(key: string, target: object): unknown[] {
 export function inspectApplication(modules: ModulesContainer, security: Security): void {
   const needed = new Set<Type>(security.classes);
   const provided = new Set<unknown>();
+  const allControllers = new Set<unknown>(
+    [...modules.values()].flatMap(({ controllers }) => [...controllers.keys()]),
+  );
   let injectsContext = false;
 
   for (const { providers, controllers, injectables } of modules.values()) {
@@ -33,7 +36,7 @@ export function inspectApplication(modules: ModulesContainer, security: Security
       if (wrapper.inject || !type?.prototype) continue;
       injectsContext ||= dependenciesOf(type).includes(SecurityContext);
       for (const [name, member] of membersOf(type)) {
-        checkRoles(name, member, security);
+        checkRoles(name, member, allControllers.has(type), security);
         listOn(GUARDS_METADATA, member).forEach(adaptIfPassportGuard);
         for (const policy of policiesOn(member)) if (isPolicyClass(policy)) needed.add(policy);
       }
@@ -66,9 +69,14 @@ function dependenciesOf(type: Type): unknown[] {
   ];
 }
 
-function checkRoles(name: string, member: object, security: Security): void {
+function checkRoles(name: string, member: object, isInController: boolean, security: Security): void {
   const roles = rolesOn(member);
   if (!roles) return;
+  if (!isInController) {
+    throw new Error(
+      `${name} has @Roles, which guards only a controller's handlers. Use @PreAuthorize(hasRole(…)).`,
+    );
+  }
   security.principals.checkRoles(roles, `@Roles on ${name}`);
   if (security.authenticators.isEmpty) {
     throw new Error(

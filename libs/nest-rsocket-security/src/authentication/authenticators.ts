@@ -40,10 +40,11 @@ export class Authenticators {
   }
 
   private toIdentity(authentication: Authentication): Identity {
-    if (authentication.user instanceof Principal) return authentication as Identity;
-    if (Number.isNaN(authentication.expiresAt))
-      throw new TypeError('An authenticator gave an expiresAt of NaN.');
-    return { ...authentication, user: this.principals.create(authentication.user) };
+    const { user, expiresAt, signal } = authentication;
+    if (expiresAt !== undefined && (typeof expiresAt !== 'number' || Number.isNaN(expiresAt)))
+      throw new TypeError("An authenticator's expiresAt must be a number of milliseconds since the epoch.");
+    if (user instanceof Principal) return authentication as Identity;
+    return { user: this.principals.create(user), expiresAt, signal };
   }
 }
 

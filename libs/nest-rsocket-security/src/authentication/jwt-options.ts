@@ -1,5 +1,6 @@
 import type { Type } from '@nestjs/common';
 import { createPublicKey, createSecretKey, type KeyObject } from 'node:crypto';
+import { isAtLeast } from '../support/numbers.js';
 import type { ClaimMapping } from './claims.js';
 
 export type JwtAlgorithm = `${'HS' | 'RS' | 'PS' | 'ES'}${256 | 384 | 512}`;
@@ -44,8 +45,8 @@ export function checkJwtOptions(options: JwtOptions): void {
   );
   if (ignored)
     throw new TypeError(`jwt.${ignored} has no effect beside jwt.strategy. Set it in the strategy.`);
-  if (!((options.clockTolerance ?? 0) >= 0))
-    throw new TypeError('jwt.clockTolerance is milliseconds, 0 or more.');
+  if (!isAtLeast(options.clockTolerance ?? 0, 0))
+    throw new TypeError('jwt.clockTolerance is a number of milliseconds, 0 or more.');
 }
 
 /** A KeyObject verifies forty times as fast as a string. */

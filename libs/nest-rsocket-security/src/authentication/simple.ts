@@ -16,6 +16,8 @@ export interface UserRecord extends Omit<UserDescription, 'name'> {
   /** In one of Spring's formats, such as `{bcrypt}$2a$10$…`. */
   readonly password: string;
   readonly disabled?: boolean;
+  /** The opposite, as Spring's user table has it. */
+  readonly enabled?: boolean;
 }
 
 export interface UserService {
@@ -85,17 +87,19 @@ export class SimpleAuthenticator implements Authenticator {
       // Again, or guesses sent all at once would have passed together.
       this.throttle.check(key);
       const record = await this.users.findByUsername(username);
-      const succeeded = (await this.matches(password, record)) && !record!.disabled;
-      this.throttle.record(key, succeeded);
-      if (!succeeded) throw invalidCredentials();
-      return describe(record!);
+      if (!(await this.matches(password, record)) || !isEnabled(record)) {
+        this.throttle.recordFailure(key, record?.username);
+        throw invalidCredentials();
+      }
+      this.throttle.recordSuccess(key, record.username);
+      return describe(record);
     });
   }
 
   /** `undefined` for an unknown or a disabled user. */
   async find(username: string): Promise<UserDescription | undefined> {
     const record = await this.users.findByUsername(username);
-    return record && !record.disabled ? describe(record) : undefined;
+    return isEnabled(record) ? describe(record) : undefined;
   }
 
   private async matches(password: string, record: UserRecord | null | undefined): Promise<boolean> {
@@ -112,6 +116,12 @@ export class SimpleAuthenticator implements Authenticator {
     await verifyPassword(password, await this.decoy).catch(() => false);
     return false;
   }
+}
+
+function isEnabled(record: UserRecord | null | undefined): record is UserRecord {
+  if (!record) return false;
+  const { disabled, enabled = true } = record;
+  return !disabled && Boolean(enabled);
 }
 
 function describe({ username, roles, authorities, claims, details }: UserRecord): UserDescription {

@@ -1,5 +1,6 @@
 import { RSocketError } from 'nest-rsocket/core';
 import { BoundedMap } from '../support/bounded-map.js';
+import { isAtLeast } from '../support/numbers.js';
 
 const MAX_TRACKED = 100_000;
 const FORGET_AFTER = 15 * 60_000;
@@ -13,14 +14,25 @@ export interface ThrottleOptions {
   maxDelay?: number;
 }
 
+interface Failures {
+  readonly count: number;
+  readonly last: number;
+  /** The accounts that were guessed at. `Ada` and `ada` share a key, and may be two people. */
+  readonly accounts: Set<string>;
+}
+
 /**
  * Slows password guessing. It counts by username and source together: a gateway's other users go on,
  * and nobody locks a user out from elsewhere.
  */
 export class Throttle {
-  private readonly failures = new BoundedMap<string, { count: number; last: number }>(MAX_TRACKED);
+  private readonly failures = new BoundedMap<string, Failures>(MAX_TRACKED);
 
-  constructor(private readonly options: ThrottleOptions = {}) {}
+  constructor(private readonly options: ThrottleOptions = {}) {
+    for (const [name, value] of Object.entries(options) as [string, number | undefined][]) {
+      if (!isAtLeast(value ?? 1, 1)) throw new TypeError(`simple.throttle.${name} is a number, 1 or more.`);
+    }
+  }
 
   static keyOf(username: string, source: string): string {
     // A user table may well ignore case and padding.
@@ -41,12 +53,18 @@ export class Throttle {
     });
   }
 
-  record(key: string, succeeded: boolean): void {
-    if (succeeded) return void this.failures.delete(key);
-    const [before, now] = [this.failures.get(key), Date.now()];
-    this.failures.set(key, {
-      count: before && now - before.last < FORGET_AFTER ? before.count + 1 : 1,
-      last: now,
-    });
+  /** `account` is the stored name, where the user exists. */
+  recordFailure(key: string, account: string | undefined): void {
+    const [known, now] = [this.failures.get(key), Date.now()];
+    const before = known && now - known.last < FORGET_AFTER ? known : undefined;
+    const accounts = before?.accounts ?? new Set<string>();
+    if (account !== undefined) accounts.add(account);
+    this.failures.set(key, { count: (before?.count ?? 0) + 1, last: now, accounts });
+  }
+
+  recordSuccess(key: string, account: string): void {
+    const accounts = this.failures.get(key)?.accounts;
+    accounts?.delete(account);
+    if (accounts?.size === 0) this.failures.delete(key);
   }
 }

@@ -48,6 +48,6 @@ export function rolesOn(classOrMethod: object): string[] | undefined {
 export const CurrentUser = createParamDecorator(
   (property: keyof Principal | undefined, execution: ExecutionContext) => {
     const user = callerOf(execution);
-    return property === undefined ? user : user?.[property];
+    return property === undefined ? user : user && Reflect.get(user, property);
   },
 );

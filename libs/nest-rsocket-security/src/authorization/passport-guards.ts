@@ -1,40 +1,61 @@
 import type { ExecutionContext } from '@nestjs/common';
+import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
 import { RSocketContext } from 'nest-rsocket';
 import { credentialsIn } from '../authentication/credentials.js';
 import { passportRequest } from '../authentication/passport.js';
+import { identityOf } from '../connections/callers.js';
 import { SecuredConnection } from '../connections/secured-connection.js';
 
 const ADAPTED = Symbol.for('nest-rsocket.passport-guard');
+const HTTP_REQUEST = Symbol.for('nest-rsocket.http-request');
 
 interface PassportGuard {
   getRequest: (execution: ExecutionContext) => unknown;
 }
 
 /**
- * The `AuthGuard` of @nestjs/passport takes a handler's first argument for the HTTP request. On RSocket
- * that is the payload, where any caller could write a header. This gives it the real credentials.
+ * Code written for HTTP, such as the `AuthGuard` of @nestjs/passport, takes a handler's first argument
+ * for the request. On RSocket that is the payload, where any caller could write a header or a `user`.
+ * This gives it a request with the real credentials, for calls that the security module has seen.
  */
-export function adaptIfPassportGuard(candidate: unknown): void {
-  let prototype: unknown = typeof candidate === 'function' ? candidate.prototype : candidate;
-  while (typeof prototype === 'object' && prototype !== null && !isAuthGuardBase(prototype)) {
-    prototype = Object.getPrototypeOf(prototype);
-  }
-  if (typeof prototype !== 'object' || prototype === null || ADAPTED in prototype) return;
-
-  const guard = Object.defineProperty(prototype as PassportGuard, ADAPTED, { value: true });
-  const { getRequest } = guard;
-  guard.getRequest = function (execution) {
-    const context: unknown = execution.getArgByIndex(1);
-    return context instanceof RSocketContext
-      ? passportRequest(tokenOf(context))
-      : getRequest.call(this, execution);
+export function keepPayloadFromHttpCode(): void {
+  const { prototype } = ExecutionContextHost;
+  if (!markAdapted(prototype)) return;
+  const switchToHttp = Reflect.get(prototype, 'switchToHttp');
+  prototype.switchToHttp = function () {
+    const http = switchToHttp.call(this);
+    const request = httpRequestOf(this);
+    return request ? Object.assign(http, { getRequest: () => request }) : http;
   };
 }
 
-function isAuthGuardBase(prototype: object): boolean {
-  return ['getRequest', 'getResponse', 'logIn', 'handleRequest'].every((name) =>
-    Object.hasOwn(prototype, name),
-  );
+/** The same for an `AuthGuard` whose own `getRequest` reaches for the payload in another way. */
+export function adaptIfPassportGuard(candidate: unknown): void {
+  const guard: unknown = typeof candidate === 'function' ? candidate.prototype : candidate;
+  if (!isPassportGuard(guard) || !markAdapted(guard)) return;
+  const { getRequest } = guard;
+  guard.getRequest = function (execution) {
+    return httpRequestOf(execution) ?? getRequest.call(this, execution);
+  };
+}
+
+/** True the first time. */
+function markAdapted(target: object): boolean {
+  return !Object.hasOwn(target, ADAPTED) && Reflect.defineProperty(target, ADAPTED, { value: true });
+}
+
+function isPassportGuard(value: unknown): value is PassportGuard {
+  if (typeof value !== 'object' || value === null) return false;
+  return ['canActivate', 'getRequest', 'logIn', 'handleRequest'].every((name) => name in value);
+}
+
+/** One for each call, so that the `user` which a guard sets reaches the next guard. */
+function httpRequestOf(execution: ExecutionContext): object | undefined {
+  const context: unknown = execution.getArgByIndex(1);
+  if (!(context instanceof RSocketContext)) return undefined;
+  const holder = context.request ?? context.connection;
+  if (identityOf(holder) === undefined) return undefined;
+  return (holder.locals[HTTP_REQUEST] ??= passportRequest(tokenOf(context)));
 }
 
 function tokenOf({ metadata, connection }: RSocketContext): string | undefined {

@@ -54,7 +54,8 @@ export class SecuredConnection {
 
   open(identity: Identity | undefined, credentials: Credentials | undefined): void {
     this.adopt(identity, credentials);
-    if (identity?.expiresAt !== undefined) this.connection.onClose(() => clearTimeout(this.renewalTimer));
+    if (identity && this.connection.canRenewCredentials)
+      this.connection.onClose(() => clearTimeout(this.renewalTimer));
   }
 
   /** The identity for a request that brings none. */

@@ -1,7 +1,20 @@
 import { isSequence } from 'nest-rsocket/core';
-import { EMPTY, concatMap, from, isObservable, mergeMap, of, type Observable } from 'rxjs';
+import {
+  EMPTY,
+  concatMap,
+  defer,
+  finalize,
+  from,
+  isObservable,
+  mergeMap,
+  of,
+  tap,
+  type Observable,
+} from 'rxjs';
 import { after, isPromise, type Awaitable } from '../support/awaitable.js';
 import { runAs, type Scope } from './scope.js';
+
+const MAX_WAITING_ITEMS = 10_000;
 
 /** Says whether an item passes, or throws. */
 export type ItemCheck = (item: unknown) => Awaitable<boolean>;
@@ -49,22 +62,45 @@ export function guardStream(
     return Symbol.asyncIterator in stream
       ? guardAsync(stream, scope, check)
       : guardSync(stream, scope, check);
-  const checked = !check
-    ? stream
-    : stream.pipe(
-        concatMap((item) => {
-          const verdict = runAs(scope, () => check(item));
-          const keep = (passes: boolean): Observable<unknown> => (passes ? of(item) : EMPTY);
-          return isPromise(verdict) ? from(verdict).pipe(mergeMap(keep)) : keep(verdict);
-        }),
-      );
+  const iterate =
+    Symbol.asyncIterator in stream && (() => guardAsync(stream as AsyncIterable<unknown>, scope, check));
+  // What can be pulled waits for the policy, so that a peer's items never pile up before it.
+  const checked = !check ? stream : iterate ? pulled(iterate) : queued(stream, scope, check);
   // `lift` and not a new Observable, which would lose what a subclass adds to `subscribe`.
-  const guarded = checked.lift({
-    call: (subscriber, source: Observable<unknown>) => runAs(scope, () => source.subscribe(subscriber)),
+  const guarded = stream.lift({ call: (subscriber) => runAs(scope, () => checked.subscribe(subscriber)) });
+  return iterate ? Object.assign(guarded, { [Symbol.asyncIterator]: iterate }) : guarded;
+}
+
+/** Unlike `from`, it ends the iterator on unsubscription and does not wait for one more item. */
+function pulled(iterate: () => AsyncIterableIterator<unknown>): Observable<unknown> {
+  return defer(() => {
+    const items = iterate();
+    return from(items).pipe(finalize(() => void items.return!().catch(() => undefined)));
   });
-  if (!(Symbol.asyncIterator in stream)) return guarded;
-  return Object.assign(guarded, {
-    [Symbol.asyncIterator]: () => guardAsync(stream as AsyncIterable<unknown>, scope, check),
+}
+
+/** An Observable cannot be paused, so it fails if it runs too far ahead of an async policy. */
+function queued(
+  source: Observable<unknown>,
+  scope: Scope | undefined,
+  check: ItemCheck,
+): Observable<unknown> {
+  return defer(() => {
+    let waiting = 0;
+    return source.pipe(
+      tap(() => {
+        if (++waiting <= MAX_WAITING_ITEMS) return;
+        throw new RangeError(
+          `More than ${MAX_WAITING_ITEMS} items wait for an async policy. Return an async iterable, which can pause.`,
+        );
+      }),
+      concatMap((item) => {
+        waiting--;
+        const verdict = runAs(scope, () => check(item));
+        const keep = (passes: boolean): Observable<unknown> => (passes ? of(item) : EMPTY);
+        return isPromise(verdict) ? from(verdict).pipe(mergeMap(keep)) : keep(verdict);
+      }),
+    );
   });
 }
 
