@@ -27,6 +27,8 @@ export class Pool implements Carrier, TargetOwner {
   private refusedUntil = -Infinity;
   private closing: Promise<void> | undefined;
   private closed = false;
+  /** Lets a `connect` that waits for one `close` see that another came after it. */
+  private closes = 0;
   private readonly progress = new Condition();
 
   constructor(
@@ -53,7 +55,11 @@ export class Pool implements Carrier, TargetOwner {
   }
 
   async connect(): Promise<void> {
-    if (this.closing) await this.closing;
+    if (this.closing) {
+      const closes = this.closes;
+      await this.closing;
+      if (closes !== this.closes) throw connectionClosed('The client closed the connection');
+    }
     this.closed = false;
     if (this.status.value === 'disconnected') this.start();
     await this.status.whenConnected();
@@ -61,6 +67,7 @@ export class Pool implements Carrier, TargetOwner {
 
   close(): Promise<void> {
     this.closed = true;
+    this.closes++;
     return (this.closing ??= this.shutDown().finally(() => (this.closing = undefined)));
   }
 
@@ -87,7 +94,8 @@ export class Pool implements Carrier, TargetOwner {
   /** REJECTED guarantees that nothing was done, so the request may go elsewhere, or wait for a new lease. */
   mayMove(call: Call, from: Session): boolean {
     const rejectedBy = call.rejectedBy ?? [];
-    if (rejectedBy.length >= MAX_MOVES) return false;
+    // An error that ends the connection says nothing of any one request, whatever its code.
+    if (from.isClosed || rejectedBy.length >= MAX_MOVES) return false;
     if (from.engine.drainingFor) return this.hasAlternatives;
     if (from.engine.leases) return true;
     return this.targets.some(

@@ -119,7 +119,8 @@ export class Target implements AttemptOwner {
 
   onAttemptFailed(error: RSocketError): void {
     this.attempt = undefined;
-    if (this.session && hasCode(error, ErrorCode.REJECTED_RESUME)) return this.session.engine.destroy(error);
+    const cannotResume = hasCode(error, ErrorCode.REJECTED_RESUME) || isRefusal(error);
+    if (this.session && cannotResume) return this.session.engine.destroy(error);
     this.failures++;
     if (isRefusal(error)) this.refusals++;
     // A suspended session lives on one server.

@@ -8,7 +8,7 @@ export interface Lessee {
   readonly remaining: number;
   /** Its requests in progress. */
   readonly active: number;
-  /** Replaces its lease. */
+  /** Replaces its lease. Does nothing while it has no link. */
   grant(requests: number, timeToLive: number): void;
   /** Runs `task` after that many milliseconds, unless the connection has ended. It replaces an earlier task. */
   after(milliseconds: number, task: () => void): void;
@@ -16,11 +16,11 @@ export interface Lessee {
 
 /** Decides how many requests peers may make. A peer can make none until its first `grant`. */
 export interface LeasePolicy {
-  /** The peer has connected or resumed, and has no lease. */
+  /** The peer has connected or resumed, and has no lease. After a resume, requests of its may still run. */
   onOpen(lessee: Lessee): void;
   /** Requests of its have started or ended. */
   onChange?(lessee: Lessee): void;
-  /** It is gone. Requests that were in progress have ended. */
+  /** It has no link, and its last request has ended. */
   onClose?(lessee: Lessee): void;
 }
 
@@ -93,9 +93,14 @@ export function concurrencyLease({
     },
     onChange: update,
     onClose(lessee) {
+      const shareBefore = share();
       claimed -= claims.get(lessee) ?? 0;
       claims.delete(lessee);
       waiting.delete(lessee);
+      // Those who left the line with their share running now have room, though none of it may ever end.
+      if (share() > shareBefore) {
+        for (const other of claims.keys()) if (other.remaining === 0) waiting.add(other);
+      }
       serveWaiting();
     },
   };

@@ -7,7 +7,8 @@ import type { Session } from './session.js';
 /** Shows one session to a lease policy. */
 export class SessionLessee implements Lessee {
   private cancelTimer: CancelTimer | undefined;
-  private isOpen = false;
+  /** Handlers run on while a session waits to be resumed, and one-way ones after its end. They still count. */
+  private state: 'open' | 'unlinked' | 'closed' = 'closed';
   private changed = false;
 
   constructor(
@@ -19,7 +20,7 @@ export class SessionLessee implements Lessee {
   }
 
   get remaining(): number {
-    return this.leases.granted.remaining;
+    return this.state === 'open' ? this.leases.granted.remaining : 0;
   }
 
   get active(): number {
@@ -27,23 +28,30 @@ export class SessionLessee implements Lessee {
   }
 
   grant(requests: number, timeToLive: number): void {
-    this.connection.engine.send(this.leases.grant(requests, timeToLive));
+    if (this.state === 'open') this.connection.engine.send(this.leases.grant(requests, timeToLive));
   }
 
   after(milliseconds: number, task: () => void): void {
     this.cancelTimer?.();
-    if (this.isOpen)
+    if (this.state === 'open')
       this.cancelTimer = this.connection.settings.clock.after(milliseconds, () => this.tell(task));
   }
 
   open(): void {
-    this.isOpen = true;
+    this.state = 'open';
     this.tell(() => this.policy.onOpen(this));
   }
 
+  unlink(): void {
+    if (this.state !== 'open') return;
+    this.state = 'unlinked';
+    this.cancelTimer?.();
+    this.onChange();
+  }
+
   close(): void {
-    if (!this.isOpen) return;
-    this.isOpen = false;
+    if (this.state === 'closed') return;
+    this.state = 'closed';
     this.cancelTimer?.();
     this.tell(() => this.policy.onClose?.(this));
   }
@@ -54,7 +62,8 @@ export class SessionLessee implements Lessee {
     this.changed = true;
     this.connection.settings.clock.afterPromises(() => {
       this.changed = false;
-      if (this.isOpen) this.tell(() => this.policy.onChange?.(this));
+      if (this.state === 'unlinked' && this.active === 0) this.close();
+      if (this.state !== 'closed') this.tell(() => this.policy.onChange?.(this));
     });
   }
 

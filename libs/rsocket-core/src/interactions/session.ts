@@ -212,7 +212,7 @@ export class Session implements Connection, EngineListener, Carrier {
   }
 
   onSuspended(reason: RSocketError): void {
-    this.lessee?.close();
+    this.lessee?.unlink();
     this.owner.onSuspended?.(this, reason);
   }
 
@@ -221,11 +221,12 @@ export class Session implements Connection, EngineListener, Carrier {
   }
 
   onFinished(): void {
+    this.lessee?.close();
     this.owner.onFinished?.(this);
   }
 
   onEngineClose(reason: RSocketError): void {
-    this.lessee?.close();
+    this.lessee?.unlink();
     for (const call of this.waiting?.takeAll() ?? []) call.fail(reason);
     this.owner.onClose(this, reason);
     this.controller?.abort(reason);

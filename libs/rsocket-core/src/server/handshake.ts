@@ -1,5 +1,6 @@
 import { toErrorFrame } from '../connection/error-frames.js';
 import type { Link, LinkListener } from '../connection/link.js';
+import { MemoryAccount, type MemoryHolder } from '../connection/memory.js';
 import { maxFrameBytes } from '../connection/payload-sender.js';
 import { ErrorCode, RSocketError, connectionError, hasCode, isHandshakeCode } from '../errors.js';
 import { encodeFrame, receivedBytes } from '../frames/encode.js';
@@ -25,12 +26,14 @@ export interface HandshakeOwner extends SessionOwner {
   readonly resumable: ResumableSessions;
   /** Throws if there is none. */
   checkRoomForSession(): void;
-  onHandshakeDone(link: Link): void;
+  onHandshakeDone(handshake: Handshake): void;
   onAccepted(connection: Session): void;
 }
 
 /** A new link, from its first frame until its SETUP or RESUME is accepted or refused. */
-export class Handshake implements LinkListener {
+export class Handshake implements LinkListener, MemoryHolder {
+  readonly queuedBytes = 0;
+  private readonly memory: MemoryAccount;
   private connection: Session | undefined;
   /** A client may send requests right behind its SETUP. None of them runs before it is accepted. */
   private readonly held: IncomingFrame[] = [];
@@ -42,7 +45,8 @@ export class Handshake implements LinkListener {
     private readonly link: Link,
     private readonly server: HandshakeOwner,
   ) {
-    const { clock, limits } = server.settings;
+    const { budget, clock, limits } = server.settings;
+    this.memory = new MemoryAccount(this, limits.maxBufferedBytes, budget);
     this.cancelTimer = clock.after(limits.setupTimeout, () => {
       this.refuse(overLimit('The setup', 'setupTimeout', limits, ErrorCode.REJECTED_SETUP));
     });
@@ -51,8 +55,17 @@ export class Handshake implements LinkListener {
 
   refuse(error: RSocketError): void {
     if (!this.finish()) return;
+    // The acceptor may keep this handshake alive for long.
+    this.held.length = 0;
     if (this.connection) this.connection.engine.close(error);
     else this.link.close([encodeFrame(toErrorFrame(0, error, false))]);
+  }
+
+  evict(): void {
+    const what = "This setup holds the most, and the server's total";
+    this.refuse(
+      overLimit(what, 'maxTotalBufferedBytes', this.server.settings.limits, ErrorCode.CONNECTION_ERROR),
+    );
   }
 
   onFrame(frame: IncomingFrame): boolean {
@@ -72,7 +85,9 @@ export class Handshake implements LinkListener {
 
   onRead(): void {
     const { limits } = this.server.settings;
-    if (this.done || this.heldBytes + this.link.bufferedBytes <= limits.maxSetupBytes) return;
+    const bytes = this.heldBytes + this.link.bufferedBytes;
+    if (!this.done) this.memory.report(bytes);
+    if (this.done || bytes <= limits.maxSetupBytes) return;
     if (this.connection) this.link.pause();
     else this.refuse(overLimit('The SETUP frame', 'maxSetupBytes', limits, ErrorCode.INVALID_SETUP));
   }
@@ -182,7 +197,8 @@ export class Handshake implements LinkListener {
   /** True the first time. */
   private finish(): boolean {
     this.cancelTimer();
-    this.server.onHandshakeDone(this.link);
+    this.memory.close();
+    this.server.onHandshakeDone(this);
     return !this.done && (this.done = true);
   }
 }

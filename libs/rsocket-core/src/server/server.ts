@@ -27,8 +27,9 @@ export class RunningServer implements Server, HandshakeOwner {
   readonly connections = new Set<Session>();
   readonly resumable = new ResumableSessions();
   private readonly listeners: TransportListener[] = [];
-  /** Every open link, with its handshake until that is done. */
-  private readonly links = new Map<Link, Handshake | undefined>();
+  private readonly links = new Set<Link>();
+  /** One whose client has fired, forgotten and left outlives its link. */
+  private readonly handshakes = new Set<Handshake>();
   /** Closed sessions whose one-way handlers still run. */
   private readonly finishing = new Set<Session>();
   private readonly progress = new Condition();
@@ -71,8 +72,8 @@ export class RunningServer implements Server, HandshakeOwner {
       throw this.tooMany();
   }
 
-  onHandshakeDone(link: Link): void {
-    if (this.links.has(link)) this.links.set(link, undefined);
+  onHandshakeDone(handshake: Handshake): void {
+    this.handshakes.delete(handshake);
   }
 
   onAccepted(session: Session): void {
@@ -100,8 +101,9 @@ export class RunningServer implements Server, HandshakeOwner {
     if (this.closing) return duplex.destroy();
     const link = new Link(duplex, clock, this.onLinkGone);
     const handshake = new Handshake(link, this);
-    const isFull = this.links.size >= limits.maxConnections;
-    this.links.set(link, handshake);
+    const isFull = Math.max(this.links.size, this.handshakes.size) >= limits.maxConnections;
+    this.links.add(link);
+    this.handshakes.add(handshake);
     if (isFull) handshake.refuse(this.tooMany());
   };
 
@@ -124,7 +126,7 @@ export class RunningServer implements Server, HandshakeOwner {
     const { connections, finishing, links, progress } = this;
     const reason = connectionClosed('The server is shutting down');
     const stopped = Promise.allSettled(this.listeners.map(async (listener) => listener.close()));
-    for (const handshake of links.values()) handshake?.refuse(reason);
+    for (const handshake of this.handshakes) handshake.refuse(reason);
     for (const session of connections) session.engine.drain(reason);
     await progress.within(clock, gracePeriod, () => connections.size + finishing.size === 0);
     for (const session of connections) session.engine.close(reason);

@@ -113,7 +113,8 @@ function upgrader(
     clientTracking: false,
     maxPayload: context.maxMessageBytes,
   });
-  const isProxy = proxyAddress.compile([...(settings.trustProxy ?? [])]);
+  const isProxy = proxyAddress.compile(checkList('trustProxy', settings.trustProxy));
+  if (settings.allowedOrigins !== '*') checkList('allowedOrigins', settings.allowedOrigins);
   return (request, socket, head) => {
     if (!isAllowedOrigin(request, settings.allowedOrigins)) {
       const reason = `The origin ${quote(request.headers.origin!)} is not in the option allowedOrigins`;
@@ -126,6 +127,12 @@ function upgrader(
       context.accept(new WebSocketDuplex(webSocket, socket, peer));
     });
   };
+}
+
+/** A string has `includes` too, and would let in every origin that is a part of it. */
+function checkList(option: string, list: readonly string[] = []): string[] {
+  if (!Array.isArray(list)) throw new TypeError(`the option ${option} takes an array of strings`);
+  return list as string[];
 }
 
 /** Browsers always send an Origin, and let any page open a WebSocket to any host. */
