@@ -5,9 +5,10 @@ const Major = { BYTES: 2, TEXT: 3, TAG: 6 } as const;
 const INDEFINITE = 31;
 const FOUR_BYTE_LENGTH = 26;
 const BREAK = 0xff;
+const SELF_DESCRIPTION = 55799;
 /** Dates, decimal fractions, typed arrays, sets and the self-description. */
 const isDataTag = (tag: number): boolean =>
-  [0, 1, 4, 5, 258, 55799].includes(tag) || (tag >= 64 && tag <= 87);
+  [0, 1, 4, 5, 258, SELF_DESCRIPTION].includes(tag) || (tag >= 64 && tag <= 87);
 const isBignumTag = (tag: number): boolean => tag === 2 || tag === 3;
 /** Building a BigInt takes time quadratic in its length. */
 const MAX_BIGNUM_BYTES = 255;
@@ -18,6 +19,7 @@ const MAX_BIGNUM_BYTES = 255;
  * - Jackson sends a long string in chunks, which the decoder cannot read, so they are joined.
  * - The decoder has tags that build regular expressions, generate code and share references. No peer
  *   gets to use them.
+ * - A set or a typed array copies its content, so a pile of such tags would copy it over and over.
  */
 export function toPlainCbor(bytes: Uint8Array): Uint8Array {
   const reader = new ByteReader(bytes);
@@ -42,6 +44,8 @@ export function toPlainCbor(bytes: Uint8Array): Uint8Array {
     else if (major === Major.TAG && isBignumTag(argument)) skipBignum(reader);
     else if (major === Major.TAG && !isDataTag(argument))
       throw new RangeError(`unsupported CBOR tag ${argument}`);
+    else if (major === Major.TAG && argument !== SELF_DESCRIPTION && bytes[offset()] >>> 5 === Major.TAG)
+      throw new RangeError(`the content of CBOR tag ${argument} cannot be another tag`);
   }
 
   output?.append(bytes.subarray(copiedUpTo));

@@ -35,9 +35,16 @@ describe('CBOR', () => {
     expect([value.a, [...value.b[0]], value.b[1]]).toEqual(['abé', [1, 2, 3], '']);
   });
 
+  it('reads a tagged value behind the self-description', () => {
+    expect([...(cbor.decode(hex('d9d9f7 d90102 8101')) as Set<number>)]).toEqual([1]);
+  });
+
   it.each([
     ['a tag that builds objects', 'd81b 82 66526567457870 6161', 'tag 27'],
     ['a shared reference', 'd81c 80', 'tag 28'],
+    ['a set of a set, which would be copied once a tag', 'd90102 d90102 8101', 'another tag'],
+    ['a typed array of a typed array', 'd840 d840 4101', 'another tag'],
+    ['such a pile with self-descriptions in between', 'd840 d9d9f7 d840 4101', 'another tag'],
     ['a huge bignum', `c2 590100 ${'01'.repeat(256)}`, 'bignum'],
     ['a chunk of another type', '7f 4101 ff', 'chunk'],
     ['a length that the data cannot fill', '9a 01ffffff', 'end of CBOR'],

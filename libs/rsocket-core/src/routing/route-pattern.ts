@@ -146,11 +146,11 @@ function capture(
   params: Record<string, string>,
 ): boolean {
   if (segment.kind === 'literal') return segment.text === text;
-  if (!segment.regex) {
+  if (!segment.matcher) {
     params[segment.names[0]] = unescapeDots(text);
     return text !== '';
   }
-  const found = segment.regex.exec(unescapeDots(text));
+  const found = segment.matcher.exec(unescapeDots(text));
   segment.names.forEach((name, i) => found && (params[name] = found[i + 1]));
   return found !== null;
 }

@@ -73,6 +73,28 @@ describe('a route pattern', () => {
     expect([pattern(a).overlaps(pattern(b)), pattern(b).overlaps(pattern(a))]).toEqual([overlaps, overlaps]);
   });
 
+  // Each of these would take years by backtracking.
+  it.each([
+    ['*-*-*-*-*-*-*-*-*-*-*-*x', '-'],
+    ['{a}-{b}-{c}-{d}-{e}-{f}-{g}-{h}-{i}-{j}-{k:\\d+}', '-'],
+    ['{a:1+}{b:1+}{c:1+}{d:1+}{e:1+}{f:1+}{g:1+}{h:1+}{i:1+}{j:1+}x', '1'],
+  ])('%s turns down a longest route of %s', (text, character) => {
+    expect(pattern(text).match(character.repeat(255))).toBeUndefined();
+  });
+
+  it('shares a segment among many wildcards as one greedy expression would', () => {
+    const sources = { a: 'a', '-': '-', '?': '.', '*a': '.*a', '{v}': '(.+)', '{v:a*}': '(a*)' };
+    const tokens = fc.array(fc.constantFrom(...Object.keys(sources)), { minLength: 3, maxLength: 7 });
+    fc.assert(
+      fc.property(tokens, fc.string({ unit: fc.constantFrom('a', '-') }), (list, route) => {
+        const params = pattern(list.map((token, i) => token.replace('v', `v${i}`)).join('')).match(route);
+        const expected = new RegExp(`^${list.map((token) => sources[token]).join('')}$`).exec(route);
+        expect(params && Object.values(params)).toEqual(expected ? [...expected].slice(1) : undefined);
+      }),
+      { numRuns: 2000 },
+    );
+  });
+
   it('is filled from params, with dots escaped', () => {
     expect(expandRoute('a.{x}.{y:\\d{2}}', { x: 'b.c', y: 0 })).toBe('a.b%2Ec.0');
     expect(() => expandRoute('a.{constructor}', {})).toThrow('needs a value for constructor');

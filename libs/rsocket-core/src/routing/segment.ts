@@ -1,4 +1,5 @@
 import { messageOf } from '../errors.js';
+import { PieceMatcher, type Matcher, type Piece } from './piece-matcher.js';
 
 /** The part of a pattern between two dots. */
 export type Segment = LiteralSegment | WildSegment | RestSegment;
@@ -13,7 +14,7 @@ export interface WildSegment {
   readonly kind: 'wild';
   readonly names: readonly string[];
   /** Left out for a plain `{variable}`, which takes any text but none. */
-  readonly regex: RegExp | undefined;
+  readonly matcher: Matcher | undefined;
   /** The segment with its variables' names removed: equal shapes match the same text. */
   readonly shape: string;
   readonly constrained: boolean;
@@ -31,6 +32,8 @@ export interface RestSegment {
   readonly name: string | undefined;
 }
 
+/** One expression tries every way to share a text among its stretching pieces: 255ⁿ for n of them. */
+const MAX_STRETCHING_PIECES = 2;
 const NAME = /^[\p{L}_$][\p{L}\p{N}_$-]*$/u;
 
 /** Throws a SyntaxError that says what is wrong. */
@@ -70,31 +73,37 @@ function toSegment(tokens: string[]): Segment {
   if (tokens.length === 1 && text.startsWith('{*'))
     return { kind: 'rest', name: checkName(text.slice(2, -1)) };
 
-  const names: string[] = [];
-  let constrained = false;
-  const parts = tokens.map((token) => {
-    if (isLiteral(token)) return token.replace(/[\\^$+()[\]|]/, '\\$&');
-    if (!token.startsWith('{')) return token === '*' ? '.*' : '.';
-    const [, name, expression] = /^\{([^:]*)(?::(.*))?\}$/s.exec(token) as (string | undefined)[];
-    names.push(checkName(name!));
-    constrained ||= expression !== undefined;
-    return `(${expression === undefined ? '.+' : checkExpression(expression)})`;
-  });
-  const shape = parts.join('');
+  const pieces = tokens.map(toPiece);
+  const shape = pieces.map(({ name, source }) => (name === undefined ? source : `(${source})`)).join('');
   const firstWild = tokens.findIndex((token) => !isLiteral(token));
   const lastWild = tokens.findLastIndex((token) => !isLiteral(token));
   return {
     kind: 'wild',
-    names,
+    names: pieces.flatMap(({ name }) => name ?? []),
     // A lone `*` needs a character, as in Spring.
-    regex: shape === '(.+)' ? undefined : compile(text === '*' ? '.+' : shape),
+    matcher: shape === '(.+)' ? undefined : toMatcher(text === '*' ? '.+' : shape, pieces),
     shape,
-    constrained,
+    constrained: pieces.some(({ kind }) => kind === 'expression'),
     prefix: tokens.slice(0, firstWild).join(''),
     suffix: tokens.slice(lastWild + 1).join(''),
     wildcards: tokens.filter((token) => token === '*').length,
     length: tokens.length,
   };
+}
+
+function toPiece(token: string): Piece {
+  if (isLiteral(token)) return { kind: 'character', source: token.replace(/[\\^$+()[\]|]/, '\\$&') };
+  if (token === '?') return { kind: 'character', source: '.' };
+  if (token === '*') return { kind: 'any', source: '.*' };
+  const [, given, expression] = /^\{([^:]*)(?::(.*))?\}$/s.exec(token) as (string | undefined)[];
+  const name = checkName(given!);
+  if (expression === undefined) return { kind: 'any', source: '.+', name };
+  return { kind: 'expression', source: checkExpression(expression), name };
+}
+
+function toMatcher(source: string, pieces: readonly Piece[]): Matcher {
+  const stretching = pieces.filter(({ kind }) => kind !== 'character').length;
+  return stretching > MAX_STRETCHING_PIECES ? new PieceMatcher(pieces, compile) : compile(source);
 }
 
 function compile(source: string): RegExp {
@@ -126,14 +135,14 @@ export function unescapeDots(text: string): string {
 
 export function matchesSegment(segment: LiteralSegment | WildSegment, text: string): boolean {
   if (segment.kind === 'literal') return segment.text === text;
-  return segment.regex ? segment.regex.test(unescapeDots(text)) : text !== '';
+  return segment.matcher ? segment.matcher.exec(unescapeDots(text)) !== null : text !== '';
 }
 
 /** Whether some text surely matches both. Two different expressions are given the benefit of the doubt. */
 export function segmentsOverlap(a: LiteralSegment | WildSegment, b: LiteralSegment | WildSegment): boolean {
   if (a.kind === 'literal') return matchesSegment(b, a.text);
   if (b.kind === 'literal') return matchesSegment(a, b.text);
-  if (a.shape === b.shape || !a.regex || !b.regex) return true;
+  if (a.shape === b.shape || !a.matcher || !b.matcher) return true;
   if (a.constrained || b.constrained) return false;
   const starts = a.prefix.startsWith(b.prefix) || b.prefix.startsWith(a.prefix);
   return starts && (a.suffix.endsWith(b.suffix) || b.suffix.endsWith(a.suffix));
