@@ -21,9 +21,12 @@ const STATUS_BY_CODE: Partial<Record<number, number>> = {
 /** Spring sends one code for all of these, so only the text tells them apart. */
 const STATUS_BY_SPRING_TEXT: [RegExp, number][] = [
   [/^No handler for destination /, 404],
-  [/^Destination '.*' does not support |^Payload content is missing/, 400],
+  [/^Destination '.*' does not support /, 400],
+  [/^(?:Could not resolve method parameter .*: )?Payload content is missing/, 400],
   [/^Access Denied$/, 403],
   [/^Invalid Credentials$|^Jwt expired at |^Failed to validate the token|^Invalid token$/, 401],
+  [/^User is disabled$|^Jwt used before |^The \w+ claim is not valid$|^Unsupported algorithm of /, 401],
+  [/^An error occurred while attempting to decode the Jwt: /, 401],
 ];
 
 /** `withFields` adds the status and the details, for a peer known to read them. */
