@@ -72,7 +72,7 @@ describe('concurrencyLease', () => {
   });
 
   it("passes a leaver's share to a client whose own is taken by endless streams", async () => {
-    const { url } = await serve({ lease: concurrencyLease({ maxConcurrent: 2 }) });
+    const { url } = await serve({ lease: concurrencyLease({ maxConcurrent: 2, timeToLive: 600_000 }) });
     const [stayer, leaver] = [clientOf(url, { lease }), clientOf(url, { lease })];
     await stayer.connect();
     await leaver.ask();
