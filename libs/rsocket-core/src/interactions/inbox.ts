@@ -1,5 +1,5 @@
 import type { Stream } from '../connection/stream.js';
-import type { RSocketError } from '../errors.js';
+import { canceled, type RSocketError } from '../errors.js';
 import type { Observer } from '../support/async.js';
 import { Queue } from '../support/queue.js';
 
@@ -87,9 +87,11 @@ export class Inbox<T> implements AsyncIterableIterator<T, undefined> {
   }
 
   /** Drops the unread items, so that `end` takes effect at once. */
-  discard(): void {
-    while (this.sizes.length > 0) this.stream?.release(this.sizes.shift()!);
-    this.items.clear();
+  discard(reason?: RSocketError): void {
+    // A reader that loses items must not hear that it has read them all.
+    if (this.outcome === 'done' && this.items.length > 0)
+      this.outcome = { error: reason ?? canceled('The call was canceled before its last items were read') };
+    this.dropItems();
   }
 
   next(): Promise<IteratorResult<T, undefined>> {
@@ -109,7 +111,7 @@ export class Inbox<T> implements AsyncIterableIterator<T, undefined> {
 
   return(): Promise<IteratorResult<T, undefined>> {
     const early = !this.outcome;
-    this.discard();
+    this.dropItems();
     this.end();
     this.outcome = 'done';
     if (early) this.onStop();
@@ -118,6 +120,14 @@ export class Inbox<T> implements AsyncIterableIterator<T, undefined> {
 
   [Symbol.asyncIterator](): this {
     return this;
+  }
+
+  private dropItems(): void {
+    while (this.sizes.length > 0) {
+      const byteCount = this.sizes.shift()!;
+      this.stream?.release(byteCount);
+    }
+    this.items.clear();
   }
 
   private settle(reader: Reader<T>): void {
