@@ -109,3 +109,19 @@ describe('concurrencyLease', () => {
     expect(await other.ask()).toBe('a');
   });
 });
+
+it('lets a metadata push pass calls that wait for a lease, on both ends and from before the connection', async () => {
+  const { url, probe, connections } = await serve({ lease: manualPolicy() });
+  const pushed = new Mailbox();
+  const client = clientOf(url, { lease: manualPolicy(), responder: { metadataPush: pushed.put } });
+  const metadata = { 'text/plain': 'more, please' };
+  void errorOf(client.send('ask'));
+  await answer(client.metadataPush(metadata));
+  await answer(client.metadataPush(metadata));
+  // A connect handler takes the SETUP and each push.
+  await until(() => probe.setups === 3);
+  const [connection] = connections;
+  void failure(connection.client.send('ping'));
+  await connection.client.metadataPush(metadata);
+  expect(await pushed.next()).toMatchObject({ interaction: 'metadata-push' });
+});

@@ -119,6 +119,20 @@ it('waits for a first server with reconnect.initial', async () => {
   expect(await asked).toBe('a');
 });
 
+it('starts its back-off over after a connection on which it only answered', async () => {
+  const { url, proxy, connections } = await serveBehindProxy();
+  const reconnect = { minDelay: 5, maxDelay: 600_000 };
+  const client = clientOf(url, { reconnect, responder: { requestResponse: () => 'pong' } });
+  await client.connect();
+  // Doubled each time, the last delay alone would be minutes.
+  for (let round = 0; round < 18; round++) {
+    expect(await [...connections].at(-1).client.send('ping')).toBe('pong');
+    proxy.cut();
+    while ((await client.statuses.next()) !== 'reconnecting');
+    await client.connect();
+  }
+});
+
 it('stays closed when close() has the last word', async () => {
   const client = clientOf((await serve()).url);
   await client.connect();

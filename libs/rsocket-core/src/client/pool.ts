@@ -83,7 +83,7 @@ export class Pool implements Carrier, TargetOwner {
   }
 
   carry(call: Call): void {
-    const session = this.waiting.size === 0 ? this.pick(call) : undefined;
+    const session = this.waiting.isAheadOf(call) ? undefined : this.pick(call);
     if (session) return call.open(session);
     const refusal = this.refusal();
     if (refusal) return call.fail(refusal);

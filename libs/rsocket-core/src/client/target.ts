@@ -130,8 +130,7 @@ export class Target implements AttemptOwner {
   }
 
   private onLoss(session: Session, reason: RSocketError): void {
-    const wasStable =
-      session.engine.streams.wasUsed || this.settings.clock.now() - this.readySince >= STABLE_AFTER;
+    const wasStable = session.wasUsed || this.settings.clock.now() - this.readySince >= STABLE_AFTER;
     if (wasStable) this.delays = 0;
     this.retryOrStop(reason);
   }

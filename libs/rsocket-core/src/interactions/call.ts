@@ -130,7 +130,7 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
 
   fail(error: RSocketError): void {
     if (this.ended) return;
-    this.inbox?.discard();
+    this.inbox?.discard(error);
     this.stream?.abort(error);
     this.finish(error);
   }

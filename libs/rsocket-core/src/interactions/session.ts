@@ -41,6 +41,7 @@ export class Session implements Connection, EngineListener, Carrier {
   renewal: Renewal | undefined;
   private readonly lessee: SessionLessee | undefined;
   private waiting: WaitingCalls | undefined;
+  private wasAsked = false;
   private requester: Requester | undefined;
   private controller: AbortController | undefined;
   private closeListeners: ((reason: RSocketError) => void)[] | undefined;
@@ -104,6 +105,11 @@ export class Session implements Connection, EngineListener, Carrier {
 
   get openStreams(): number {
     return this.engine.streams.size;
+  }
+
+  /** Whether either end has made a request. */
+  get wasUsed(): boolean {
+    return this.wasAsked || this.engine.streams.wasUsed;
   }
 
   get locals(): Record<PropertyKey, unknown> {
@@ -170,7 +176,7 @@ export class Session implements Connection, EngineListener, Carrier {
   carry(call: Call): void {
     const { closedBy, memory } = this.engine;
     if (closedBy) return call.fail(closedBy);
-    if (!this.waiting?.size && this.hasLeaseFor(call)) return call.open(this);
+    if (!this.waiting?.isAheadOf(call) && this.hasLeaseFor(call)) return call.open(this);
     if (!memory.hold(WAITING_CALL_BYTES)) return call.fail(this.obstacle());
     call.onEnd(() => memory.release(WAITING_CALL_BYTES));
     (this.waiting ??= new WaitingCalls(this.settings, () => this.obstacle())).add(call);
@@ -182,6 +188,7 @@ export class Session implements Connection, EngineListener, Carrier {
       this.engine.peerIsNative ||= isAnswer;
       if (isAnswer) return stream.complete();
     }
+    this.wasAsked = true;
     let request: Request;
     try {
       request = new Request(this, stream, payload);

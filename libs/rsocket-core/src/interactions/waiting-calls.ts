@@ -8,6 +8,8 @@ import type { Session } from './session.js';
 export class WaitingCalls {
   /** With the moment at which each began to wait. */
   private readonly calls = new Map<Call, number>();
+  /** Those of them that need no lease, and so may pass calls that wait for one. */
+  private readonly pushes = new Set<Call>();
   private lastProgress = -Infinity;
   private cancelTimer: CancelTimer | undefined;
 
@@ -21,6 +23,10 @@ export class WaitingCalls {
     return this.calls.size;
   }
 
+  isAheadOf(call: Call): boolean {
+    return this.calls.size > 0 && (call.interaction !== 'metadata-push' || this.pushes.size > 0);
+  }
+
   add(call: Call): void {
     const { clock, limits } = this.settings;
     if (this.calls.size >= limits.maxWaitingCalls) {
@@ -29,19 +35,15 @@ export class WaitingCalls {
       );
     }
     this.calls.set(call, clock.now());
+    if (call.interaction === 'metadata-push') this.pushes.add(call);
     this.cancelTimer ??= clock.after(limits.waitTimeout, this.expire);
     call.onEnd(() => this.remove(call));
   }
 
   /** Opens calls for as long as `pick` finds a session. */
   release(pick: (call: Call) => Session | undefined): void {
-    for (const call of this.calls.keys()) {
-      const session = pick(call);
-      if (!session) return;
-      this.remove(call);
-      this.lastProgress = this.settings.clock.now();
-      call.open(session);
-    }
+    if (this.openEach(this.calls.keys(), pick)) this.lastProgress = this.settings.clock.now();
+    this.openEach(this.pushes, pick);
   }
 
   takeAll(): Call[] {
@@ -50,7 +52,21 @@ export class WaitingCalls {
     return calls;
   }
 
+  /** Whether any was opened. */
+  private openEach(calls: Iterable<Call>, pick: (call: Call) => Session | undefined): boolean {
+    let moved = false;
+    for (const call of calls) {
+      const session = pick(call);
+      if (!session) break;
+      this.remove(call);
+      moved = true;
+      call.open(session);
+    }
+    return moved;
+  }
+
   private remove(call: Call): void {
+    this.pushes.delete(call);
     if (!this.calls.delete(call) || this.calls.size > 0) return;
     this.cancelTimer?.();
     this.cancelTimer = undefined;
