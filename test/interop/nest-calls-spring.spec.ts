@@ -1,5 +1,5 @@
 import { concat, firstValueFrom, lastValueFrom, NEVER, of, Subject, take, toArray, finalize } from 'rxjs';
-import { EVERY_LINK, useLink } from './support/links.js';
+import { linksFor, useLink } from './support/links.js';
 import { Mailbox, uniqueKey } from './support/observations.js';
 import {
   aircraft,
@@ -20,7 +20,7 @@ import { useSpringPeer } from './support/spring-peer.js';
 describe.each(BOOT_VERSIONS)('Nest calls Spring Boot %s', (version) => {
   const spring = useSpringPeer(version);
 
-  describe.each(EVERY_LINK)('%s', (_title, options) => {
+  describe.each(linksFor(version))('%s', (_title, options) => {
     const link = useLink(spring, options);
     const send = (...args: Parameters<typeof link.fromNest.send>) =>
       lastValueFrom<any>(link.fromNest.send(...args));

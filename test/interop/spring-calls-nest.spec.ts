@@ -1,4 +1,4 @@
-import { EVERY_LINK, useLink } from './support/links.js';
+import { linksFor, useLink } from './support/links.js';
 import { uniqueKey } from './support/observations.js';
 import {
   aircraft,
@@ -21,7 +21,7 @@ const asBytes = { responseType: 'bytes' } as const;
 describe.each(BOOT_VERSIONS)('Spring Boot %s calls Nest', (version) => {
   const spring = useSpringPeer(version);
 
-  describe.each(EVERY_LINK)('%s', (_title, options) => {
+  describe.each(linksFor(version))('%s', (_title, options) => {
     const link = useLink(spring, options);
     let key: string;
     beforeEach(() => void (key = uniqueKey()));

@@ -7,7 +7,7 @@ import { DATA_TYPES, TRANSPORTS } from './support/links.js';
 import { uniqueKey } from './support/observations.js';
 import { aircraft } from './support/samples.js';
 import { JWT, passwordOf, type SecuredNest, startSecuredNest, tokenOf } from './support/secured-nest.js';
-import { BOOT_VERSIONS } from './support/spring-build.js';
+import { BOOT_VERSIONS, LATEST_BOOT } from './support/spring-build.js';
 import { type SpringConnectOptions, useSpringPeer } from './support/spring-peer.js';
 import { SpringCredentials } from './support/spring-requester.js';
 
@@ -37,10 +37,9 @@ describe.each(BOOT_VERSIONS)('Spring Security on Boot %s', (version) => {
     closeAfterTest(await spring.connect(url, options));
   let nest: SecuredNest;
   let key: string;
-  beforeEach(async () => {
-    nest = closeAfterTest(await startSecuredNest());
-    key = uniqueKey();
-  });
+  beforeAll(async () => void (nest = await startSecuredNest()));
+  afterAll(() => nest?.close());
+  beforeEach(() => void (key = uniqueKey()));
 
   describe.each(CASES)('Nest calls Spring: $kind over $transport', ({ transport, as, wrong }) => {
     let url: string;
@@ -212,6 +211,9 @@ describe.each(BOOT_VERSIONS)('Spring Security on Boot %s', (version) => {
       });
     });
   });
+
+  // Hashing is slow on purpose, and the id in braces fixes a format across versions.
+  if (version !== LATEST_BOOT) return;
 
   describe('password hashes', () => {
     const password = 'Grüße 🛫';

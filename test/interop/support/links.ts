@@ -1,16 +1,18 @@
 import type { RSocketRequester } from 'nest-rsocket';
-import { type NestPeer, startNestClient, startNestServer } from './nest-peer.js';
+import { type NestOptions, type NestPeer, startNestClient, startNestServer } from './nest-peer.js';
 import { uniqueKey } from './observations.js';
 import { CBOR_TYPE, FRAGMENT_SIZE, JSON_TYPE } from './samples.js';
-import type { SpringPeer } from './spring-peer.js';
+import { BOOT_VERSIONS } from './spring-build.js';
+import type { SpringListenOptions, SpringPeer } from './spring-peer.js';
 import type { SpringRequester } from './spring-requester.js';
 
-export interface LinkOptions {
+export interface LinkOptions extends NestOptions {
   server: 'Nest' | 'Spring';
-  transport: 'tcp' | 'ws';
   dataMimeType: string;
-  fragmentSize?: number;
-  maxPayloadBytes?: number;
+  /** For Spring's end, whichever that is. */
+  spring?: Pick<SpringListenOptions, 'resume' | 'lease'>;
+  /** Gives the URL that the client dials in place of the server's. */
+  via?: (url: string) => string | Promise<string>;
 }
 
 /** One connection between Nest and Spring, with the means for each to call the other. */
@@ -31,41 +33,54 @@ const FORMATS: Pick<LinkOptions, 'dataMimeType' | 'fragmentSize'>[] = [
   { dataMimeType: CBOR_TYPE, fragmentSize: FRAGMENT_SIZE },
 ];
 
-export const EVERY_LINK = SERVERS.flatMap((server) =>
-  TRANSPORTS.flatMap((transport) =>
-    FORMATS.map((format): [title: string, options: LinkOptions] => [
-      `${server} as server, ${transport}, ${format.dataMimeType}${format.fragmentSize ? ', in fragments' : ''}`,
-      { server, transport, ...format },
-    ]),
-  ),
-);
+/**
+ * Half of the combinations of server, transport and format. Each half has every pair of those values,
+ * and the Boot versions take turns, so together they run every combination.
+ */
+export function linksFor(bootVersion: string): [title: string, options: LinkOptions][] {
+  const turn = BOOT_VERSIONS.indexOf(bootVersion);
+  return SERVERS.flatMap((server, row) =>
+    FORMATS.map((format, column): [string, LinkOptions] => {
+      const transport = TRANSPORTS[(turn + row + column) % TRANSPORTS.length];
+      return [
+        `${server} as server, ${transport}, ${format.dataMimeType}${format.fragmentSize ? ', in fragments' : ''}`,
+        { server, transport, ...format },
+      ];
+    }),
+  );
+}
 
 /** Keeps one link open for the enclosing `describe` block. */
 export function useLink(spring: SpringPeer, options: LinkOptions): Link {
   const link = {} as Link;
-  const open = options.server === 'Nest' ? openToNest : openToSpring;
-  beforeAll(() => open(link, spring, options));
+  beforeAll(() => openLink(spring, options, link));
   afterAll(() => link.nest?.close());
   return link;
 }
 
+/** Fills `link` as it goes, so that the caller can close one that failed halfway. */
+export async function openLink(spring: SpringPeer, options: LinkOptions, link: Link): Promise<void> {
+  await (options.server === 'Nest' ? openToNest : openToSpring)(link, spring, options);
+}
+
 async function openToNest(link: Link, spring: SpringPeer, options: LinkOptions): Promise<void> {
-  const { dataMimeType, fragmentSize } = options;
+  const { dataMimeType, fragmentSize, via = (url) => url } = options;
   const name = uniqueKey();
   const nest = (link.nest = await startNestServer(options));
-  link.fromSpring = await spring.connect(nest.url, {
+  link.fromSpring = await spring.connect(await via(nest.url), {
     // CBOR is left for Boot to choose, as it does by default.
     dataMimeType: dataMimeType === CBOR_TYPE ? undefined : dataMimeType,
     fragmentSize,
     setup: { route: `join.${name}` },
+    ...options.spring,
   });
   link.fromNest = await nest.observed(name).take();
 }
 
 async function openToSpring(link: Link, spring: SpringPeer, options: LinkOptions): Promise<void> {
-  const { transport, fragmentSize } = options;
+  const { transport, fragmentSize, via = (url) => url } = options;
   const name = uniqueKey();
-  const url = await spring.listen({ transport, fragmentSize });
+  const url = await via(await spring.listen({ transport, fragmentSize, ...options.spring }));
   const nest = (link.nest = await startNestClient(url, { route: `join.${name}` }, options));
   link.fromNest = nest.client;
   link.fromSpring = await spring.joined(name);

@@ -17,7 +17,7 @@ export interface NestPeer {
   close(): Promise<void>;
 }
 
-interface NestOptions {
+export interface NestOptions extends Pick<RSocketClientOptions, 'resume' | 'lease' | 'gracePeriod'> {
   transport: 'tcp' | 'ws';
   dataMimeType?: string;
   fragmentSize?: number;
@@ -28,6 +28,9 @@ export async function startNestServer({
   transport,
   fragmentSize,
   maxPayloadBytes,
+  resume,
+  lease,
+  gracePeriod,
 }: NestOptions): Promise<NestPeer> {
   const module = await Test.createTestingModule({
     imports: [RSocketModule],
@@ -38,6 +41,9 @@ export async function startNestServer({
     url: `${transport}://127.0.0.1:0`,
     fragmentSize,
     limits: { maxPayloadBytes },
+    resume,
+    lease,
+    gracePeriod,
   });
   const app = module.createNestMicroservice({ strategy, logger: false });
   await app.listen();
@@ -52,9 +58,18 @@ export async function startNestServer({
 export async function startNestClient(
   url: string,
   setup: RSocketClientOptions['setup'],
-  { dataMimeType, fragmentSize, maxPayloadBytes }: NestOptions,
+  { dataMimeType, fragmentSize, maxPayloadBytes, resume, lease, gracePeriod }: NestOptions,
 ): Promise<NestPeer & { client: RSocketClient }> {
-  const options = { url, setup, dataMimeType, fragmentSize, limits: { maxPayloadBytes } };
+  const options = {
+    url,
+    setup,
+    dataMimeType,
+    fragmentSize,
+    limits: { maxPayloadBytes },
+    resume,
+    lease,
+    gracePeriod,
+  };
   const app = await Test.createTestingModule({
     imports: [RSocketClientModule.register({ ...options, controllers: [SharedRoutes] })],
     controllers: [SharedRoutes],

@@ -11,7 +11,7 @@ import {
 } from 'nest-rsocket';
 import { from, type Observable } from 'rxjs';
 import { Observations } from './observations.js';
-import { CUSTOM_CODE, range, TENANT_TYPE } from './samples.js';
+import { CUSTOM_CODE, padded, range, TENANT_TYPE } from './samples.js';
 
 /** The routes of the Spring peer, written for Nest. */
 @Controller()
@@ -59,6 +59,13 @@ export class SharedRoutes {
     this.report(key, 'cancelled');
   }
 
+  /** Answers with what the test puts under `<key>.answer`. */
+  @MessagePattern('held.{key}')
+  held(@RouteParam('key') key: string) {
+    this.report(key, 'started');
+    return this.observations.of(`${key}.answer`).take();
+  }
+
   @EventPattern('notify.object.{key}')
   notifyObject(@RouteParam('key') key: string, @Payload() aircraft: object) {
     this.report(key, aircraft);
@@ -82,6 +89,11 @@ export class SharedRoutes {
   @MessagePattern('count.{to}')
   async *count(@RouteParam('to') to: string) {
     yield* range(Number(to));
+  }
+
+  @MessagePattern('padded.{to}.{width}')
+  async *padded(@RouteParam('to') to: string, @RouteParam('width') width: string) {
+    yield* padded(Number(to), Number(width));
   }
 
   @MessagePattern('words')

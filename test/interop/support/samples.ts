@@ -36,6 +36,10 @@ export function bytesOf(length: number): Buffer {
 
 export const range = (count: number): number[] => Array.from({ length: count }, (_, index) => index + 1);
 
+/** The numbers from 1, each as a text of `width` characters. */
+export const padded = (count: number, width: number): string[] =>
+  range(count).map((number) => String(number).padStart(width));
+
 export const sum = (numbers: number[]): number => numbers.reduce((total, number) => total + number, 0);
 
 /** Jest compares large arrays slowly, and tells a Buffer from a Uint8Array. */

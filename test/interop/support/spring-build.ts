@@ -19,6 +19,9 @@ const SECURITY_BY_BOOT: Record<string, string> = { '3.5.16': '6.5.7', '4.2.0': '
 
 export const BOOT_VERSIONS = Object.keys(SECURITY_BY_BOOT);
 
+/** Both Boots bring rsocket-java 1.1.5, so one is enough for what Spring leaves to that library. */
+export const LATEST_BOOT = BOOT_VERSIONS.at(-1)!;
+
 const PROJECT = fileURLToPath(new URL('../spring', import.meta.url));
 const STALE_AFTER_MS = 60 * 60 * 1000;
 

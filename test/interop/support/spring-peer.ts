@@ -4,18 +4,24 @@ import { SpringProcess } from './spring-process.js';
 import { SpringRequester, toData, toEntries } from './spring-requester.js';
 
 /** The first build downloads Spring. */
-const START_TIMEOUT_MS = 10 * 60 * 1000;
+export const START_TIMEOUT_MS = 10 * 60 * 1000;
 
-export interface SpringListenOptions {
-  transport: 'tcp' | 'ws';
+interface SpringEndpointOptions {
   fragmentSize?: number;
+  /** Turns resume on. The token of each new session is reported under this key. */
+  resume?: string;
+  /** Turns leases on. `grant` takes this name. */
+  lease?: string;
 }
 
-export interface SpringConnectOptions {
+export interface SpringListenOptions extends SpringEndpointOptions {
+  transport: 'tcp' | 'ws';
+}
+
+export interface SpringConnectOptions extends SpringEndpointOptions {
   dataMimeType?: string;
   metadataMimeType?: string;
   setup?: { route?: string; data?: unknown; metadata?: Record<string, unknown> };
-  fragmentSize?: number;
 }
 
 /** The application in `test/interop/spring`, as a server and as a client. */
@@ -49,7 +55,8 @@ export class SpringPeer {
 
   /** Gives the URL of a server with these options: Boot's own if it fits, or else a new one. */
   async listen(options: SpringListenOptions): Promise<string> {
-    if (options.transport === 'tcp' && !options.fragmentSize) return this.url;
+    const { transport, fragmentSize, resume, lease } = options;
+    if (transport === 'tcp' && !fragmentSize && !resume && !lease) return this.url;
     const [url] = await this.jvm.run('listen', options).all();
     return url;
   }
@@ -69,6 +76,11 @@ export class SpringPeer {
   async joined(name: string): Promise<SpringRequester> {
     await this.observed(name).take();
     return new SpringRequester(this.jvm, name);
+  }
+
+  /** Sends a LEASE from the endpoint whose option `lease` is `name`. */
+  async grant(name: string, requests: number, timeToLive: number): Promise<void> {
+    await this.jvm.run('grant', { name, requests, timeToLive }).all();
   }
 
   /** Needs the profile `secured`. `id` is what Spring writes in braces. */

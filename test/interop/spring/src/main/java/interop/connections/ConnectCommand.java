@@ -20,7 +20,9 @@ record ConnectCommand(
     RSocketStrategies strategies,
     List<Routes> routes,
     Connections connections,
-    FrameMeter meter)
+    FrameMeter meter,
+    Resumption resumption,
+    Leases leases)
     implements Command<ConnectCommand.Arguments> {
 
   record Arguments(
@@ -31,7 +33,9 @@ record ConnectCommand(
       String route,
       Data data,
       List<Entry> metadata,
-      Integer fragmentSize) {}
+      Integer fragmentSize,
+      String resume,
+      String lease) {}
 
   @Override
   public Class<Arguments> argumentType() {
@@ -56,5 +60,7 @@ record ConnectCommand(
   private void configure(RSocketConnector connector, Arguments options) {
     connector.acceptor(RSocketMessageHandler.responder(strategies, routes.toArray()));
     if (options.fragmentSize() != null) connector.fragment(options.fragmentSize()).interceptors(meter::install);
+    if (options.resume() != null) connector.resume(resumption.reportingTo(options.resume()));
+    if (options.lease() != null) connector.lease(leases.named(options.lease()));
   }
 }

@@ -15,10 +15,14 @@ import reactor.core.publisher.Mono;
 /** Boot configures one server. This adds more with the same factory, so one JVM serves every transport. */
 @Component("listen")
 record ListenCommand(
-    RSocketMessageHandler handler, ObjectProvider<RSocketServerCustomizer> customizers, FrameMeter meter)
+    RSocketMessageHandler handler,
+    ObjectProvider<RSocketServerCustomizer> customizers,
+    FrameMeter meter,
+    Resumption resumption,
+    Leases leases)
     implements Command<ListenCommand.Arguments> {
 
-  record Arguments(String transport, Integer fragmentSize) {}
+  record Arguments(String transport, Integer fragmentSize, String resume, String lease) {}
 
   @Override
   public Class<Arguments> argumentType() {
@@ -35,6 +39,12 @@ record ListenCommand(
     if (options.fragmentSize() != null) {
       factory.setFragmentSize(DataSize.ofBytes(options.fragmentSize()));
       factory.addRSocketServerCustomizers(server -> server.interceptors(meter::install));
+    }
+    if (options.resume() != null) {
+      factory.addRSocketServerCustomizers(server -> server.resume(resumption.reportingTo(options.resume())));
+    }
+    if (options.lease() != null) {
+      factory.addRSocketServerCustomizers(server -> server.lease(leases.named(options.lease())));
     }
     var server = factory.create(handler.responder());
     server.start();

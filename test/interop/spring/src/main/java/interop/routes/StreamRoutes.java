@@ -15,6 +15,11 @@ record StreamRoutes(Events events) implements Routes {
     return Flux.range(1, to);
   }
 
+  @MessageMapping("padded.{to}.{width}")
+  Flux<String> padded(@DestinationVariable int to, @DestinationVariable int width) {
+    return Flux.range(1, to).map(number -> String.format("%" + width + "d", number));
+  }
+
   @MessageMapping("words")
   Flux<String> words(String sentence) {
     return Flux.just(sentence.split(" "));
