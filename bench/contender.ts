@@ -1,18 +1,45 @@
-import type { Message } from './messages.js';
+import type { Batch, Message, Tally } from './messages.js';
 
-/** One connection. A contender leaves out what it cannot do, and workloads that need it pass it by. */
+/** It does not throw. */
+export type OnItem = (item: unknown) => void;
+
+/** One connection. Calls resolve to the server's echo, or after the last item. */
 export interface BenchClient {
-  /** Resolves to the server's echo. */
-  request?(message: Message): Promise<unknown>;
-  /** Asks for `messages(count)`, and resolves after the last. `onItem` does not throw. */
-  stream?(count: number, onItem: (item: unknown) => void): Promise<void>;
+  request(message: Message, route?: string): Promise<unknown>;
+  batch(batch: Batch): Promise<unknown>;
+  bytes(bytes: Buffer): Promise<unknown>;
+  emit(message: Message): void;
+  tally(): Promise<Tally>;
+  /** Asks for `messages(count)`, with the contender's usual flow control unless credit is `unlimited`. */
+  stream(count: number, onItem: OnItem, unlimited?: boolean): Promise<void>;
+  /** Sends `messages(count)`, which the server echoes. */
+  channel(count: number, onItem: OnItem): Promise<void>;
+}
+
+/** How many more routes or rules the server has, all with a variable. See `areaRoute`. */
+export interface Extras {
+  routes?: number;
+  rules?: number;
+}
+
+export interface Listening {
+  address: string;
+  /** Of the server, if that is another process. */
+  pid?: number;
+  version?: string;
 }
 
 /** The two halves run in separate processes, whose end is all the cleaning up they need. */
 export interface Contender {
-  /** Listens on a free loopback port, and resolves to the address for `connect`. */
-  serve(): Promise<string>;
-  connect(address: string): Promise<BenchClient>;
+  /** Listens on a free loopback port. */
+  serve(extras: Extras): Promise<Listening>;
+  /** The client has the calls for the workloads that list this contender. */
+  connect(address: string): Promise<Partial<BenchClient>>;
 }
 
 export const HOST = '127.0.0.1';
+export const STREAM_LENGTH = 10_000;
+/** RSocket's "no limit". */
+export const UNLIMITED_CREDIT = 2 ** 31 - 1;
+
+export const areaRoute = (area: number, id: number | '{id}'): string => `areas.a${area}.${id}`;

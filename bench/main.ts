@@ -1,62 +1,74 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus, platform } from 'node:os';
 import { dirname } from 'node:path';
+import { compare } from './compare.js';
 import { USAGE, parseOptions, type Options } from './options.js';
-import { Pair } from './processes/pair.js';
-import { summarize, table, type Results } from './report.js';
-import { WORKLOADS, type Metrics } from './workloads.js';
+import { isInstalled } from './processes/system.js';
+import { writeDocs } from './report/docs.js';
+import { conditions, fullReport, targetSection, workloadSection } from './report/tables.js';
+import type { Run } from './results.js';
+import { isInTarget } from './targets.js';
+import { WORKLOADS, WORKLOAD_NAMES, type Entry, type WorkloadName } from './workloads/index.js';
 
-async function compare(work: string, { contenders, rounds, seconds, pin }: Options): Promise<Results> {
-  const pairs = contenders.map((contender) => new Pair(contender, work, pin));
-  try {
-    const able = await Promise.all(pairs.map((pair) => pair.start()));
-    const entries = pairs.filter((_, i) => able[i]).map((pair) => ({ pair, samples: [] as Metrics[] }));
-    // The warm-up.
-    for (const { pair } of entries) await pair.measure(seconds * 1000);
-    // Interleaved, with another contender first each time, so that a noisy moment is nobody's alone.
-    for (let round = 0; round < rounds; round++) {
-      for (let turn = 0; turn < entries.length; turn++) {
-        const { pair, samples } = entries[(round + turn) % entries.length];
-        samples.push(await pair.measure(seconds * 1000));
-      }
-    }
-    return Object.fromEntries(entries.map(({ pair, samples }) => [pair.contender, summarize(samples)]));
-  } finally {
-    await Promise.all(pairs.map((pair) => pair.stop()));
-  }
+const PACKAGES = ['@nestjs/microservices', '@grpc/grpc-js', 'rsocket-core'];
+
+const readJson = <T>(file: string): T => JSON.parse(readFileSync(file, 'utf8')) as T;
+
+function plan({ only, work, quick }: Options): [WorkloadName, Entry[]][] {
+  const hasJava = isInstalled('java');
+  if (!hasJava) console.log('Java is not installed, so the Spring Boot server is left out.');
+  const planned = (work ?? WORKLOAD_NAMES).map((name): [WorkloadName, Entry[]] => {
+    const able = WORKLOADS[name].entries.filter(({ contender }) => hasJava || contender !== 'spring');
+    if (only) return [name, able.filter(({ contender }) => only.includes(contender))];
+    const needed = able.filter(({ id }) => isInTarget(name, id));
+    // Work that was asked for by name runs even if no target needs it.
+    return [name, quick && (needed.length > 0 || !work) ? needed : able];
+  });
+  const chosen = planned.filter(([, entries]) => entries.length > 0);
+  if (chosen.length === 0)
+    throw new Error('None of these contenders does this work. Change --only or --work.');
+  return chosen;
 }
 
-async function run(options: Options): Promise<void> {
-  const { rounds, seconds, pin, json } = options;
-  const machine = {
-    cpu: cpus()[0]?.model,
-    cores: availableParallelism(),
-    os: platform(),
-    node: process.version,
-  };
-  console.log(`${machine.cores} cores of ${machine.cpu}, Node ${machine.node}`);
-  console.log(`Median (range) of ${rounds} rounds of ${seconds.toFixed(2)} s`);
-  mkdirSync(dirname(json), { recursive: true });
-  const record = {
-    date: new Date(),
-    machine,
+async function measure(options: Options): Promise<Run> {
+  const { rounds, seconds, warmUp, profile, json } = options;
+  const chosen = plan(options);
+  const versionOf = (name: string): string =>
+    readJson<{ version: string }>(`node_modules/${name}/package.json`).version;
+  const run: Run = {
+    date: new Date().toISOString(),
+    machine: { cpu: cpus()[0]?.model, cores: availableParallelism(), os: platform(), node: process.version },
+    versions: Object.fromEntries(PACKAGES.map((name) => [name, versionOf(name)])),
     rounds,
     seconds,
-    pin,
-    workloads: {} as Record<string, Results>,
+    warmUp,
+    profiled: profile !== undefined,
+    workloads: {},
   };
-  for (const work of options.workloads) {
-    record.workloads[work] = await compare(work, options);
-    console.log(`\n${WORKLOADS[work].title}\n\n${table(record.workloads[work])}`);
-    writeFileSync(json, JSON.stringify(record, null, 2));
+  console.log(conditions(run));
+  mkdirSync(dirname(json), { recursive: true });
+  if (profile) mkdirSync(profile, { recursive: true });
+  for (const [work, entries] of chosen) {
+    run.workloads[work] = await compare(work, entries, options);
+    console.log(`\n${workloadSection(run.workloads[work])}`);
+    writeFileSync(json, JSON.stringify(run, null, 2));
   }
-  console.log(`\nEvery round is in ${json}`);
+  console.log(
+    `\n${targetSection(run)}\n\nThat took ${Math.round(process.uptime())} s. Every round is in ${json}`,
+  );
+  return run;
+}
+
+async function main(options: Options): Promise<void> {
+  if (options.help) return console.log(USAGE);
+  const run = options.from ? readJson<Run>(options.from) : await measure(options);
+  if (!run.versions || !run.workloads) throw new Error('--from takes a file that --json wrote.');
+  if (options.docs) console.log(`Wrote ${writeDocs(run, options.docs).join(' and ')}`);
+  else if (options.from) console.log(fullReport(run));
 }
 
 try {
-  const options = parseOptions(process.argv.slice(2));
-  if (options.help) console.log(USAGE);
-  else await run(options);
+  await main(parseOptions(process.argv.slice(2)));
 } catch (error) {
   console.error((error as Error).message);
   process.exitCode = 1;

@@ -1,20 +1,41 @@
+/** The shape is the one that the Spring peer echoes, so that every contender gets the same message. */
 export interface Message {
-  seq: number;
   callsign: string;
-  latitude: number;
-  longitude: number;
   altitude: number;
-  landed: boolean;
+  /** Carries the sequence number. */
+  seenAt: number;
+  airborne: boolean;
+  position: null;
+  tags: string[];
+}
+
+export interface Batch {
+  items: Message[];
 }
 
 /** About 100 bytes of JSON. */
 export function message(seq: number): Message {
-  return { seq, callsign: 'KL1001', latitude: 52.3086, longitude: 4.7639, altitude: 36_000, landed: false };
+  return {
+    callsign: 'KL1001',
+    altitude: 36_000,
+    seenAt: seq,
+    airborne: true,
+    position: null,
+    tags: ['B738'],
+  };
 }
 
-/** The source of every contender's stream. */
+/** The source of every contender's streams and channels. */
 export async function* messages(count: number): AsyncGenerator<Message> {
   for (let seq = 0; seq < count; seq++) yield message(seq);
+}
+
+export function batchOf(jsonBytes: number): Batch {
+  const items: Message[] = [];
+  for (let size = 0; size < jsonBytes; size += JSON.stringify(items.at(-1)).length + 1) {
+    items.push(message(items.length));
+  }
+  return { items };
 }
 
 const SAMPLE = message(0);
@@ -23,15 +44,30 @@ const SAMPLE = message(0);
 export function isMessage(value: unknown, seq: number): boolean {
   const reply = value as Partial<Message> | null | undefined;
   return (
-    reply?.seq === seq &&
+    reply?.seenAt === seq &&
     reply.callsign === SAMPLE.callsign &&
-    reply.latitude === SAMPLE.latitude &&
-    reply.longitude === SAMPLE.longitude &&
     reply.altitude === SAMPLE.altitude &&
-    reply.landed === SAMPLE.landed
+    reply.airborne === SAMPLE.airborne &&
+    // Protobuf has no null, and leaves the field out.
+    !reply.position &&
+    reply.tags?.length === 1 &&
+    reply.tags[0] === SAMPLE.tags[0]
   );
 }
 
 export function wrongReply(value: unknown, seq: number): Error {
-  return new Error(`Expected message ${seq} but got ${JSON.stringify(value)}`);
+  return new Error(`Expected message ${seq} but got ${JSON.stringify(value)?.slice(0, 200)}`);
+}
+
+export interface Tally {
+  received: number;
+  /** How many were damaged or out of order. */
+  wrong: number;
+}
+
+/** The one-way messages that this process has received. */
+export const tally: Tally = { received: 0, wrong: 0 };
+
+export function countOneWay(value: unknown): void {
+  if (!isMessage(value, tally.received++)) tally.wrong++;
 }

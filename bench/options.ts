@@ -1,28 +1,37 @@
 import { parseArgs } from 'node:util';
-import { CONTENDERS } from './contenders/index.js';
-import { WORKLOADS } from './workloads.js';
+import { CONTENDER_NAMES, type ContenderName } from './contenders/index.js';
+import { WORKLOAD_NAMES, type WorkloadName } from './workloads/index.js';
 
-/** The measuring time of a quick run, which leaves the rest of a minute for starting processes. */
-const QUICK_SECONDS = 36;
+const FULL = { rounds: 5, seconds: 0.35, warmUp: 0.8 };
+const QUICK = { rounds: 3, seconds: 0.2, warmUp: 0.5 };
 
 export const USAGE = `Usage: npm run bench -- [options]
 
-  --only NAMES   contenders, separated by commas: ${Object.keys(CONTENDERS).join(', ')}
-  --work NAMES   workloads, separated by commas: ${Object.keys(WORKLOADS).join(', ')}
-  --quick        3 rounds, short enough for the run to take about a minute
-  --rounds N     rounds for each contender and workload (5)
-  --seconds S    length of a round, and of the warm-up (2)
-  --pin CORE     keep the server and the load on this one core (Linux)
-  --json FILE    where to write the results, with every round (bench/target/results.json)`;
+  --only NAMES    contenders, separated by commas: ${CONTENDER_NAMES.join(', ')}
+  --work NAMES    workloads, separated by commas: ${WORKLOAD_NAMES.join(', ')}
+  --quick         about a minute: ${QUICK.rounds} short rounds and, without --only, just the rows that targets need
+  --rounds N      rounds for each contender and workload (${FULL.rounds})
+  --seconds S     length of a round (${FULL.seconds})
+  --warm-up S     length of the warm-up (${FULL.warmUp})
+  --pin CORE      keep both processes on this core for all work, not only for request-1 (Linux)
+  --profile DIR   write WORK.CONTENDER.server.cpuprofile and .client.cpuprofile there
+  --json FILE     where to write the results, with every round (bench/target/results.json)
+  --from FILE     measure nothing, and report these earlier results
+  --docs DIR      write the tables into DIR/performance.md, and the chart to DIR/performance.svg`;
 
 export interface Options {
-  contenders: string[];
-  workloads: string[];
+  only: ContenderName[] | undefined;
+  work: WorkloadName[] | undefined;
   rounds: number;
   seconds: number;
-  pin: string | undefined;
+  warmUp: number;
   json: string;
-  help: boolean;
+  quick?: boolean;
+  pin?: string;
+  profile?: string;
+  from?: string;
+  docs?: string;
+  help?: boolean;
 }
 
 export function parseOptions(args: string[]): Options {
@@ -34,29 +43,46 @@ export function parseOptions(args: string[]): Options {
       work: text,
       rounds: text,
       seconds: text,
+      'warm-up': text,
       pin: text,
+      profile: text,
       json: text,
+      from: text,
+      docs: text,
       quick: flag,
       help: flag,
     },
   });
-  const contenders = choose('--only', values.only, Object.keys(CONTENDERS));
-  const workloads = choose('--work', values.work, Object.keys(WORKLOADS));
-  const rounds = Number(values.rounds ?? (values.quick ? 3 : 5));
+  const defaults = values.quick ? QUICK : FULL;
+  const rounds = Number(values.rounds ?? defaults.rounds);
   if (!Number.isInteger(rounds) || rounds < 1) throw new Error('--rounds takes a whole number, 1 or more.');
-  const quickSeconds = Math.min(2, QUICK_SECONDS / (contenders.length * workloads.length * (rounds + 1)));
-  const seconds = Number(values.seconds ?? (values.quick ? quickSeconds : 2));
-  if (!Number.isFinite(seconds) || seconds <= 0) throw new Error('--seconds takes a number above 0.');
-  const { pin, json = 'bench/target/results.json', help = false } = values;
-  if (pin !== undefined && !/^\d+$/.test(pin))
+  if (values.pin !== undefined && !/^\d+$/.test(values.pin))
     throw new Error('--pin takes the number of a core, such as 0.');
-  return { contenders, workloads, rounds, seconds, pin, json, help };
+  return {
+    ...values,
+    only: choose('--only', values.only, CONTENDER_NAMES),
+    work: choose('--work', values.work, WORKLOAD_NAMES),
+    rounds,
+    seconds: duration('--seconds', values.seconds ?? defaults.seconds),
+    warmUp: duration('--warm-up', values['warm-up'] ?? defaults.warmUp),
+    json: values.json ?? 'bench/target/results.json',
+  };
 }
 
-function choose(option: string, given: string | undefined, known: string[]): string[] {
-  const names = given?.split(',') ?? known;
-  const unknown = names.find((name) => !known.includes(name));
+function duration(option: string, given: string | number): number {
+  const seconds = Number(given);
+  if (!Number.isFinite(seconds) || seconds <= 0) throw new Error(`${option} takes a number above 0.`);
+  return seconds;
+}
+
+function choose<Name extends string>(
+  option: string,
+  given: string | undefined,
+  known: Name[],
+): Name[] | undefined {
+  const names = given?.split(',') as Name[] | undefined;
+  const unknown = names?.find((name) => !known.includes(name));
   if (unknown !== undefined)
     throw new Error(`${option} has no '${unknown}'. Choose from: ${known.join(', ')}.`);
-  return [...new Set(names)];
+  return names && [...new Set(names)];
 }

@@ -22,6 +22,7 @@ class MinimalStrategy extends Server implements CustomTransportStrategy {
 
   private async answer({ id, route, data }: Packet, wire: JsonWire): Promise<void> {
     const result: unknown = await this.messageHandlers.get(route!)!(data);
+    if (id === 0) return;
     if (!isObservable(result)) return wire.send({ id, data: result, end: true });
     await result.forEach((item) => wire.send({ id, data: item }));
     wire.send({ id, end: true });
@@ -36,19 +37,20 @@ export const ceiling: Contender = {
   async serve() {
     const strategy = new MinimalStrategy();
     await serveNest({ strategy });
-    return strategy.port;
+    return { address: strategy.port };
   },
 
   async connect(port) {
     const call = await connectWire(port);
-    return nestClient(
-      (route, request) =>
+    return nestClient({
+      emit: call,
+      send: (route, request) =>
         new Observable((subscriber) =>
           call(route, request, ({ data, end }) => {
             if (data !== undefined) subscriber.next(data);
             if (end) subscriber.complete();
           }),
         ),
-    );
+    });
   },
 };

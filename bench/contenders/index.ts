@@ -1,14 +1,72 @@
 import type { Contender } from '../contender.js';
 
-/** Loaded on demand, so that a process holds the code of one contender only. */
-export const CONTENDERS: Record<string, () => Promise<Contender>> = {
-  'rsocket-tcp': async () => (await import('./rsocket.js')).rsocket('tcp'),
-  'rsocket-ws': async () => (await import('./rsocket.js')).rsocket('ws'),
-  'rsocket-core': async () => (await import('./rsocket-core.js')).rsocketCore,
-  'nest-tcp': async () => (await import('./nest-tcp.js')).nestTcp,
-  ceiling: async () => (await import('./ceiling.js')).ceiling,
-  floor: async () => (await import('./floor.js')).floor,
-};
+export interface Listing {
+  label: string;
+  kind: 'ours' | 'peer' | 'limit';
+  /** On demand, so that a process holds the code of one contender only. */
+  load(): Promise<Contender>;
+  /** How many times the usual warm-up it needs. */
+  warmUps?: number;
+}
 
-/** The contender that the ratios are relative to. */
-export const BASELINE = 'nest-tcp';
+const SECURITY_LABELS = { open: '', setup: ', JWT at setup', request: ', JWT per request' };
+const SCHEME_LABELS = { tcp: 'TCP', ws: 'WebSocket' };
+
+const ours = (scheme: 'tcp' | 'ws', security: keyof typeof SECURITY_LABELS): Listing => ({
+  label: `nest-rsocket, ${SCHEME_LABELS[scheme]}${SECURITY_LABELS[security]}`,
+  kind: 'ours',
+  load: async () =>
+    security === 'open'
+      ? (await import('./rsocket.js')).rsocket(scheme)
+      : (await import('./rsocket-secured.js')).securedRSocket(scheme, security),
+});
+
+const rsocketJs = (scheme: 'tcp' | 'ws'): Listing => ({
+  label: `rsocket-js 1.0 alpha, ${SCHEME_LABELS[scheme]}`,
+  kind: 'peer',
+  load: async () => (await import('./rsocket-js.js')).rsocketJs(scheme),
+});
+
+const nestTcp = (noDelay: boolean): Listing => ({
+  label: noDelay ? 'Nest TCP, noDelay' : 'Nest TCP',
+  kind: 'peer',
+  load: async () => (await import('./nest-tcp.js')).nestTcp(noDelay),
+});
+
+export const CONTENDERS = {
+  'rsocket-tcp': ours('tcp', 'open'),
+  'rsocket-tcp-jwt-setup': ours('tcp', 'setup'),
+  'rsocket-tcp-jwt-request': ours('tcp', 'request'),
+  'rsocket-ws': ours('ws', 'open'),
+  'rsocket-ws-jwt-setup': ours('ws', 'setup'),
+  'rsocket-ws-jwt-request': ours('ws', 'request'),
+  'rsocket-core': {
+    label: 'nest-rsocket/core, TCP',
+    kind: 'ours',
+    load: async () => (await import('./rsocket-core.js')).rsocketCore,
+  },
+  'nest-tcp': nestTcp(false),
+  'nest-tcp-nodelay': nestTcp(true),
+  'nest-grpc': {
+    label: 'Nest gRPC',
+    kind: 'peer',
+    load: async () => (await import('./nest-grpc.js')).nestGrpc,
+  },
+  'rsocket-js-tcp': rsocketJs('tcp'),
+  'rsocket-js-ws': rsocketJs('ws'),
+  spring: {
+    label: 'Spring Boot server, TCP',
+    kind: 'peer',
+    load: async () => (await import('./spring.js')).spring,
+    warmUps: 10,
+  },
+  ceiling: { label: 'Ceiling', kind: 'limit', load: async () => (await import('./ceiling.js')).ceiling },
+  floor: { label: 'Floor', kind: 'limit', load: async () => (await import('./floor.js')).floor },
+} satisfies Record<string, Listing>;
+
+export type ContenderName = keyof typeof CONTENDERS;
+
+export const CONTENDER_NAMES = Object.keys(CONTENDERS) as ContenderName[];
+
+/** Nagle's algorithm helps Nest TCP with some work and hurts it with other, so ratios use the better. */
+export const NEST_TCP: ContenderName[] = ['nest-tcp', 'nest-tcp-nodelay'];

@@ -15,7 +15,9 @@ export interface Packet {
 /** Length-prefixed JSON with one write for each turn: the least that a transport can do. */
 export class JsonWire {
   private unsent: string[] = [];
-  private unread: Buffer = Buffer.alloc(0);
+  private unread: Buffer[] = [];
+  /** How many more bytes the unread packet needs. Its chunks are joined only once it is whole. */
+  private missing = 0;
 
   constructor(
     private readonly socket: Socket,
@@ -49,15 +51,19 @@ export class JsonWire {
   }
 
   private read(chunk: Buffer): void {
-    const bytes = this.unread.length > 0 ? Buffer.concat([this.unread, chunk]) : chunk;
+    this.unread.push(chunk);
+    this.missing -= chunk.length;
+    if (this.missing > 0) return;
+    const bytes = this.unread.length > 1 ? Buffer.concat(this.unread) : chunk;
     let offset = 0;
     while (offset + PREFIX_BYTES <= bytes.length) {
       const end = offset + PREFIX_BYTES + bytes.readUInt32BE(offset);
-      if (end > bytes.length) break;
+      this.missing = end - bytes.length;
+      if (this.missing > 0) break;
       this.onPacket(JSON.parse(bytes.toString('utf8', offset + PREFIX_BYTES, end)) as Packet, this);
       offset = end;
     }
-    this.unread = bytes.subarray(offset);
+    this.unread = offset < bytes.length ? [bytes.subarray(offset)] : [];
   }
 }
 
@@ -68,7 +74,8 @@ export async function serveWire(onPacket: (packet: Packet, wire: JsonWire) => vo
   return String((server.address() as AddressInfo).port);
 }
 
-export type WireCall = (route: string, data: unknown, onReply: (reply: Packet) => void) => void;
+/** Without `onReply` the call is one-way, which the id 0 tells the server. */
+export type WireCall = (route: string, data: unknown, onReply?: (reply: Packet) => void) => void;
 
 export async function connectWire(port: string): Promise<WireCall> {
   const socket = connect(Number(port), HOST);
@@ -80,6 +87,7 @@ export async function connectWire(port: string): Promise<WireCall> {
   });
   let id = 0;
   return (route, data, onReply) => {
+    if (!onReply) return wire.send({ id: 0, route, data });
     calls.set(++id, onReply);
     wire.send({ id, route, data });
   };

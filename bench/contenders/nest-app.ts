@@ -1,50 +1,69 @@
-import { Controller, Module, type INestMicroservice, type ModuleMetadata } from '@nestjs/common';
+import { Controller, Module, type ModuleMetadata } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { MessagePattern, Payload, type MicroserviceOptions } from '@nestjs/microservices';
+import { EventPattern, MessagePattern, Payload, type MicroserviceOptions } from '@nestjs/microservices';
+import { once } from 'node:events';
+import { createServer, type AddressInfo } from 'node:net';
 import { from, lastValueFrom, type Observable } from 'rxjs';
-import type { BenchClient } from '../contender.js';
-import { message, messages, type Message } from '../messages.js';
+import { HOST, type BenchClient } from '../contender.js';
+import { countOneWay, messages, tally, type Message, type Tally } from '../messages.js';
 
+/** The handlers that Nest's transports share. */
 @Controller()
-class BenchController {
+export class BenchController {
   @MessagePattern('echo')
-  echo(@Payload() request: Message): Message {
+  echo(@Payload() request: unknown): unknown {
     return request;
   }
 
-  @MessagePattern('generator')
-  async *generator(@Payload() count: number): AsyncGenerator<Message> {
-    // Not `yield* messages(count)`: a second generator would add to the cost of each item.
-    for (let seq = 0; seq < count; seq++) yield message(seq);
+  @EventPattern('note')
+  note(@Payload() note: unknown): void {
+    countOneWay(note);
   }
 
-  /** The same source, for transports that stream only Observables. */
+  @MessagePattern('tally')
+  tally(): Tally {
+    return tally;
+  }
+
+  /** For transports that stream only Observables. */
   @MessagePattern('observable')
   observable(@Payload() count: number): Observable<Message> {
     return from(messages(count));
   }
 }
 
-/** Every Nest contender serves this one application. */
 export async function serveNest(
   options: MicroserviceOptions,
-  imports: ModuleMetadata['imports'] = [],
-): Promise<INestMicroservice> {
-  @Module({ imports, controllers: [BenchController] })
+  metadata: ModuleMetadata = { controllers: [BenchController] },
+): Promise<void> {
+  @Module(metadata)
   class BenchModule {}
 
   const app = await NestFactory.createMicroservice(BenchModule, { ...options, logger: ['error', 'warn'] });
   await app.listen();
-  return app;
 }
 
-type Call = (route: string, data: unknown) => Observable<unknown>;
+interface Caller {
+  send(route: string, data: unknown): Observable<unknown>;
+  emit(route: string, data: unknown): unknown;
+}
 
-/** `stream` is for a transport that has a call of its own for streams, and serves generators. */
-export function nestClient(send: Call, stream?: Call): BenchClient {
+/** The calls that `BenchController` answers. */
+export function nestClient(client: Caller): Omit<BenchClient, 'bytes' | 'channel'> {
   return {
-    request: (request) => lastValueFrom(send('echo', request)),
-    stream: (count, onItem) =>
-      (stream ? stream('generator', count) : send('observable', count)).forEach(onItem),
+    request: (request, route = 'echo') => lastValueFrom(client.send(route, request)),
+    batch: (batch) => lastValueFrom(client.send('echo', batch)),
+    emit: (note) => void client.emit('note', note),
+    tally: () => lastValueFrom(client.send('tally', {})) as Promise<Tally>,
+    stream: (count, onItem) => client.send('observable', count).forEach(onItem),
   };
+}
+
+/** Nest's own transports do not tell which port they bound, or take port 0 for "not set". */
+export async function freePort(): Promise<number> {
+  const probe = createServer().listen(0, HOST);
+  await once(probe, 'listening');
+  const { port } = probe.address() as AddressInfo;
+  await once(probe.close(), 'close');
+  return port;
 }

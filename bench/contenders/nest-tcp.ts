@@ -1,32 +1,36 @@
-import { ClientProxyFactory, Transport } from '@nestjs/microservices';
-import { once } from 'node:events';
-import { createServer, type AddressInfo } from 'node:net';
+import { ClientProxyFactory, JsonSocket, Transport } from '@nestjs/microservices';
+import type { Socket } from 'node:net';
+import { lastValueFrom } from 'rxjs';
 import { HOST, type Contender } from '../contender.js';
-import { nestClient, serveNest } from './nest-app.js';
+import { freePort, nestClient, serveNest } from './nest-app.js';
 
-/** Nest's own TCP transport. It keeps Nagle's algorithm on, as it does for its users. */
-export const nestTcp: Contender = {
-  async serve() {
-    const port = await freePort();
-    await serveNest({ transport: Transport.TCP, options: { host: HOST, port } });
-    return String(port);
-  },
+/** Nest leaves Nagle's algorithm on, and a socket class is its only option that can turn it off. */
+class NoDelaySocket extends JsonSocket {
+  constructor(socket: Socket) {
+    super(socket.setNoDelay(true));
+  }
+}
 
-  async connect(port) {
-    const client = ClientProxyFactory.create({
-      transport: Transport.TCP,
-      options: { host: HOST, port: Number(port) },
-    });
-    await client.connect();
-    return nestClient((route, data) => client.send(route, data));
-  },
-};
+/** Nest's own TCP transport. Its default `maxBufferSize` has room for the largest message here. */
+export function nestTcp(noDelay: boolean): Contender {
+  const settings = { host: HOST, ...(noDelay && { socketClass: NoDelaySocket }) };
+  return {
+    async serve() {
+      const port = await freePort();
+      await serveNest({ transport: Transport.TCP, options: { ...settings, port } });
+      return { address: String(port) };
+    },
 
-/** Some versions of Nest take port 0 for "not set", and listen on their default. */
-async function freePort(): Promise<number> {
-  const probe = createServer().listen(0, HOST);
-  await once(probe, 'listening');
-  const { port } = probe.address() as AddressInfo;
-  await once(probe.close(), 'close');
-  return port;
+    async connect(port) {
+      const options = { ...settings, port: Number(port) };
+      const client = ClientProxyFactory.create({ transport: Transport.TCP, options });
+      await client.connect();
+      return {
+        ...nestClient(client),
+        // It carries only JSON, where Base64 is the cheapest form of bytes.
+        bytes: async (bytes) =>
+          Buffer.from(await lastValueFrom(client.send<string>('echo', bytes.toString('base64'))), 'base64'),
+      };
+    },
+  };
 }

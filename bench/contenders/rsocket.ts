@@ -1,23 +1,65 @@
-import { RSocketClient, RSocketModule, RSocketServer } from 'nest-rsocket';
-import { HOST, type Contender } from '../contender.js';
-import { nestClient, serveNest } from './nest-app.js';
+import { Controller, type ModuleMetadata, type Type } from '@nestjs/common';
+import { MessagePattern, Payload } from '@nestjs/microservices';
+import { Inbound, RSocketClient, RSocketModule, RSocketServer, RSocketStream } from 'nest-rsocket';
+import { lastValueFrom } from 'rxjs';
+import { HOST, UNLIMITED_CREDIT, areaRoute, type Contender, type Listening } from '../contender.js';
+import { message, messages, type Message } from '../messages.js';
+import { BenchController, nestClient, serveNest } from './nest-app.js';
+
+@Controller()
+class StreamController {
+  @MessagePattern('generator')
+  async *generator(@Payload() count: number): AsyncGenerator<Message> {
+    // Not `yield* messages(count)`: a second generator would add to the cost of each item.
+    for (let seq = 0; seq < count; seq++) yield message(seq);
+  }
+
+  @MessagePattern('channel')
+  async *channel(@Inbound() inbound: RSocketStream<Message>): AsyncGenerator<Message> {
+    for await (const item of inbound) yield item;
+  }
+}
+
+function echoController(route: string): Type {
+  @Controller()
+  class EchoController {
+    @MessagePattern(route)
+    echo(@Payload() request: unknown): unknown {
+      return request;
+    }
+  }
+  return EchoController;
+}
+
+export async function serveRSocket(
+  scheme: string,
+  { imports = [], controllers }: ModuleMetadata,
+): Promise<Listening> {
+  const strategy = new RSocketServer({ url: `${scheme}://${HOST}:0` });
+  await serveNest({ strategy }, { imports: [RSocketModule, ...imports], controllers });
+  return { address: strategy.addresses[0] };
+}
 
 /** This package's Nest transport, with default options. */
 export function rsocket(scheme: 'tcp' | 'ws'): Contender {
   return {
-    async serve() {
-      const strategy = new RSocketServer({ url: `${scheme}://${HOST}:0` });
-      await serveNest({ strategy }, [RSocketModule]);
-      return strategy.addresses[0];
+    serve({ routes = 0 }) {
+      const areas = Array.from({ length: routes }, (_, area) => echoController(areaRoute(area, '{id}')));
+      return serveRSocket(scheme, { controllers: [BenchController, StreamController, ...areas] });
     },
 
     async connect(url) {
       const client = new RSocketClient({ url });
       await client.connect();
-      return nestClient(
-        (route, data) => client.send(route, data),
-        (route, data) => client.stream(route, data),
-      );
+      return {
+        ...nestClient(client),
+        bytes: (bytes) => lastValueFrom(client.send('echo', bytes)),
+        stream: (count, onItem, unlimited) =>
+          client
+            .stream('generator', count, unlimited ? { prefetch: UNLIMITED_CREDIT } : undefined)
+            .forEach(onItem),
+        channel: (count, onItem) => client.channel('channel', messages(count)).forEach(onItem),
+      };
     },
   };
 }

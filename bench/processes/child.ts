@@ -5,18 +5,28 @@ type Commands = Record<string, (...args: never[]) => unknown>;
 type Reply = { value: unknown } | { error: string };
 
 /** How long a command may take, besides the time that it was told to work for. */
-const PATIENCE = 60_000;
+const PATIENCE = 30_000;
+const KEPT_OUTPUT = 2000;
 
 /** A process that runs one command at a time. */
 export class Child<C extends Commands> {
   private readonly process: ChildProcess;
   private readonly exited: Promise<unknown>;
+  private output = '';
 
-  /** With `pin`, it runs on that core alone, through Linux's `taskset`. */
-  constructor(module: URL, pin: string | undefined) {
-    const pinning = pin === undefined ? {} : { execPath: 'taskset', execArgv: ['-c', pin, process.execPath] };
-    this.process = fork(module, pinning);
+  constructor(module: URL) {
+    this.process = fork(module, { execArgv: ['--expose-gc'], silent: true });
+    for (const stream of [this.process.stdout!, this.process.stderr!]) {
+      stream.on(
+        'data',
+        (text: Buffer) => (this.output = (this.output + text.toString()).slice(-KEPT_OUTPUT)),
+      );
+    }
     this.exited = once(this.process, 'exit').catch((error: unknown) => error);
+  }
+
+  get pid(): number {
+    return this.process.pid!;
   }
 
   async call<Name extends keyof C & string>(
@@ -25,11 +35,14 @@ export class Child<C extends Commands> {
     workTime = 0,
   ): Promise<Awaited<ReturnType<C[Name]>>> {
     const signal = AbortSignal.timeout(Math.ceil(PATIENCE + workTime));
-    const answered = once(this.process, 'message', { signal }).then(([reply]) => reply as Reply);
+    const answered = once(this.process, 'message', { signal }).then(
+      ([reply]) => reply as Reply,
+      (): Reply => ({ error: `No answer to '${name}' in time` }),
+    );
     this.process.send({ name, args }, () => {});
     const gone = this.exited.then((cause): Reply => ({ error: `The process ended (${String(cause)})` }));
     const reply = await Promise.race([answered, gone]);
-    if ('error' in reply) throw new Error(reply.error);
+    if ('error' in reply) throw new Error(`${reply.error}\n${this.output}`.trim());
     return reply.value as Awaited<ReturnType<C[Name]>>;
   }
 

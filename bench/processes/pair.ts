@@ -1,58 +1,58 @@
-import type { Metrics } from '../workloads.js';
+import type { Extras, Listening } from '../contender.js';
+import type { ContenderName } from '../contenders/index.js';
 import { Child } from './child.js';
 import type { LoadCommands } from './load.js';
 import type { ServerCommands } from './server.js';
+import { pin } from './system.js';
 
-export const RATE = 'k messages/s';
+/** Starting may include a Maven build. */
+const START_TIME = 120_000;
 
 /** A server process and a load process, for one contender and one workload. They idle between rounds. */
 export class Pair {
-  private readonly server: Child<ServerCommands>;
-  private readonly load: Child<LoadCommands>;
+  readonly server = new Child<ServerCommands>(new URL('server.js', import.meta.url));
+  readonly load = new Child<LoadCommands>(new URL('load.js', import.meta.url));
+  listening: Listening | undefined;
+  private stopped: Promise<unknown> | undefined;
 
-  constructor(
-    readonly contender: string,
-    private readonly work: string,
-    pin: string | undefined,
-  ) {
-    this.server = new Child(new URL('server.js', import.meta.url), pin);
-    this.load = new Child(new URL('load.js', import.meta.url), pin);
+  async start(contender: ContenderName, extras: Extras): Promise<void> {
+    [this.listening] = await Promise.all([
+      this.server.call('serve', [contender, extras], START_TIME),
+      this.load.call('prepare', [contender], START_TIME),
+    ]);
   }
 
-  /** Resolves to whether the contender can do the work. */
-  start(): Promise<boolean> {
-    return this.named(async () => {
-      const address = await this.server.call('serve', [this.contender]);
-      return this.load.call('connect', [this.contender, this.work, address]);
-    });
+  connect(count: number): Promise<void> {
+    return this.load.call('connect', [this.listening!.address, count], count * 20);
   }
 
-  measure(milliseconds: number): Promise<Metrics> {
-    return this.named(async () => {
-      const before = await this.server.call('usage', []);
-      const { messages, seconds, metrics } = await this.load.call(
-        'run',
-        [this.work, milliseconds],
-        milliseconds,
-      );
-      const after = await this.server.call('usage', []);
-      return {
-        [RATE]: messages / seconds / 1000,
-        'server CPU µs': (after.cpuMicroseconds - before.cpuMicroseconds) / messages,
-        ...metrics,
-        'server MiB': after.residentBytes / 2 ** 20,
-      };
-    });
+  serverCpu(): Promise<number> {
+    const { pid } = this.listening!;
+    return this.server.call('cpuMicroseconds', pid ? [pid] : []);
   }
 
-  async stop(): Promise<void> {
-    await this.load.stop();
-    await this.server.stop();
+  pinTo(core: string): void {
+    for (const pid of [this.listening!.pid ?? this.server.pid, this.load.pid]) pin(pid, core);
   }
 
-  private named<T>(task: () => Promise<T>): Promise<T> {
-    return task().catch((cause: Error) => {
-      throw new Error(`${this.contender} failed at ${this.work}: ${cause.message}`, { cause });
-    });
+  async startProfiles(): Promise<void> {
+    await this.server.call('startProfile', []);
+    await this.load.call('startProfile', []);
+  }
+
+  async saveProfiles(prefix: string): Promise<void> {
+    await this.server.call('saveProfile', [`${prefix}.server.cpuprofile`]);
+    await this.load.call('saveProfile', [`${prefix}.client.cpuprofile`]);
+  }
+
+  stop(): Promise<unknown> {
+    if (this.stopped) return this.stopped;
+    try {
+      // An orderly shutdown of the JVM would run into the next workload.
+      if (this.listening?.pid) process.kill(this.listening.pid, 'SIGKILL');
+    } catch {
+      // It has ended already.
+    }
+    return (this.stopped = Promise.all([this.load.stop(), this.server.stop()]));
   }
 }

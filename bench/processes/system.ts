@@ -1,0 +1,28 @@
+import { execFileSync, spawnSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+
+/** Linux counts a process's time in hundredths of a second. */
+const TICK_MICROSECONDS = 10_000;
+
+/** Of this process, or on Linux of another, over all its threads. */
+export function cpuMicroseconds(pid?: number): number {
+  if (pid === undefined) {
+    const { user, system } = process.cpuUsage();
+    return user + system;
+  }
+  if (process.platform !== 'linux') return NaN;
+  const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ').slice(11, 13);
+  return (Number(user) + Number(system)) * TICK_MICROSECONDS;
+}
+
+export const isInstalled = (command: string): boolean => spawnSync(command, ['--version']).status === 0;
+
+/** The first core that this process may use, or nothing where processes cannot be pinned. */
+export function coreToPin(): string | undefined {
+  const { stdout } = spawnSync('taskset', ['-cp', String(process.pid)], { encoding: 'utf8' });
+  return /: (\d+)/.exec(stdout ?? '')?.[1];
+}
+
+export function pin(pid: number, core: string): void {
+  execFileSync('taskset', ['-acp', core, String(pid)], { stdio: 'pipe' });
+}

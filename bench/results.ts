@@ -1,0 +1,79 @@
+import type { ContenderName } from './contenders/index.js';
+
+export const METRIC = {
+  rate: 'per second',
+  serverCpu: 'server CPU µs',
+  clientCpu: 'client CPU µs',
+  p50: 'p50 µs',
+  p99: 'p99 µs',
+  growth: 'peak server growth MiB',
+  survived: 'stream survives',
+  resident: 'resident KiB',
+  heap: 'heap and buffers KiB',
+} as const;
+
+export type Metric = (typeof METRIC)[keyof typeof METRIC];
+
+/** What a round found. */
+export type Metrics = Partial<Record<Metric, number>>;
+
+export interface Summary {
+  median: number;
+  min: number;
+  max: number;
+  rounds: number[];
+}
+
+export interface Row {
+  id: string;
+  label: string;
+  contender: ContenderName;
+  /** Empty after a failure. */
+  metrics: Partial<Record<Metric, Summary>>;
+  failure?: string;
+  note?: string;
+}
+
+export interface WorkloadResult {
+  title: string;
+  unit?: string;
+  pinned: boolean;
+  rows: Row[];
+}
+
+/** The JSON file. */
+export interface Run {
+  date: string;
+  machine: { cpu: string; cores: number; os: string; node: string };
+  versions: Record<string, string>;
+  rounds: number;
+  seconds: number;
+  warmUp: number;
+  profiled: boolean;
+  workloads: Record<string, WorkloadResult>;
+}
+
+export function summarize(rounds: Metrics[]): Row['metrics'] {
+  const names = Object.keys(rounds[0]) as Metric[];
+  return Object.fromEntries(names.map((name) => [name, summaryOf(rounds.map((round) => round[name]!))]));
+}
+
+function summaryOf(rounds: number[]): Summary {
+  const sorted = rounds.toSorted((a, b) => a - b);
+  const middle = (sorted.length - 1) / 2;
+  const median = (sorted[Math.floor(middle)] + sorted[Math.ceil(middle)]) / 2;
+  return { median, min: sorted[0], max: sorted.at(-1)!, rounds };
+}
+
+/** The best median among these rows, if all that ran have one. Only a rate is better when higher. */
+export function bestOf(
+  result: WorkloadResult | undefined,
+  ids: string[],
+  metric: Metric,
+): number | undefined {
+  const medians = (result?.rows ?? [])
+    .filter(({ id }) => ids.includes(id))
+    .map((row) => row.metrics[metric]?.median);
+  if (medians.length === 0 || medians.includes(undefined)) return undefined;
+  return (metric === METRIC.rate ? Math.max : Math.min)(...(medians as number[]));
+}

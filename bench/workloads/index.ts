@@ -1,0 +1,151 @@
+import { STREAM_LENGTH, type Extras } from '../contender.js';
+import { CONTENDERS, CONTENDER_NAMES, NEST_TCP, type ContenderName } from '../contenders/index.js';
+import {
+  IDLE_CONNECTIONS,
+  MiB,
+  STALLED_ITEMS,
+  STALL_SECONDS,
+  idleConnections,
+  stalledReader,
+  timed,
+  type Method,
+} from './methods.js';
+
+/** One row of a workload's table. */
+export interface Entry {
+  id: string;
+  label: string;
+  contender: ContenderName;
+  method: Method;
+  extras?: Extras;
+}
+
+export interface Workload {
+  title: string;
+  /** What the rate counts, and what the CPU times are for. */
+  unit?: string;
+  entries: Entry[];
+  pinned?: true;
+}
+
+const SECURED = CONTENDER_NAMES.filter((name) => name.includes('-jwt-'));
+const LIMITS: ContenderName[] = ['ceiling', 'floor'];
+
+/** Every contender but those that cannot do the work, or would add nothing to it. */
+function allBut(absent: ContenderName[], method: Method): Entry[] {
+  return CONTENDER_NAMES.filter((name) => !absent.includes(name)).map((contender) => ({
+    id: contender,
+    label: CONTENDERS[contender].label,
+    contender,
+    method,
+  }));
+}
+
+function growth(
+  what: string,
+  base: number,
+  unit: string,
+  entryAt: (size: number) => Pick<Entry, 'method' | 'extras'>,
+  contender: ContenderName = 'rsocket-tcp',
+): Workload {
+  const entries = [1, 10].map((factor) => ({
+    id: `x${factor}`,
+    label: `${base * factor} ${what}`,
+    contender,
+    ...entryAt(base * factor),
+  }));
+  return {
+    title: `Growth from ${base} to ${base * 10} ${what} (${CONTENDERS[contender].label})`,
+    unit,
+    entries,
+  };
+}
+
+const requests = (inFlight: number, areas?: number): Method => timed({ kind: 'request', inFlight, areas });
+const oneOnEach = (connections: number): Method =>
+  timed({ kind: 'request', inFlight: connections }, { connections });
+
+export const WORKLOADS = {
+  'request-128': {
+    title: 'Request-response, 128 in flight',
+    unit: 'request',
+    entries: allBut([], requests(128)),
+  },
+  'request-1': {
+    title: 'Request-response, one in flight',
+    unit: 'request',
+    entries: allBut([], requests(1)),
+    pinned: true,
+  },
+  'connections-100': {
+    title: 'Request-response, one in flight on each of 100 connections',
+    unit: 'request',
+    entries: allBut([], oneOnEach(100)),
+  },
+  'fire-and-forget': {
+    title: 'Fire-and-forget, checked and counted at the server',
+    unit: 'message',
+    entries: allBut([...SECURED, 'nest-grpc', 'spring'], timed({ kind: 'emit' })),
+  },
+  stream: {
+    title: 'Stream from an async generator',
+    unit: 'item',
+    entries: allBut([...SECURED, 'spring'], timed({ kind: 'stream', length: STREAM_LENGTH, inFlight: 1 })),
+  },
+  channel: {
+    title: 'Channel that echoes each item',
+    unit: 'item',
+    entries: allBut(
+      [...SECURED, ...NEST_TCP, ...LIMITS],
+      timed({ kind: 'channel', length: STREAM_LENGTH, inFlight: 1 }),
+    ),
+  },
+  'large-json': {
+    title: 'Echo of 1 MiB of JSON (the same values as Protobuf for gRPC)',
+    unit: 'request',
+    entries: allBut([...SECURED, 'spring'], timed({ kind: 'batch', size: MiB })),
+  },
+  'large-bytes': {
+    title: 'Echo of 1 MiB of bytes (as Base64 for Nest TCP)',
+    unit: 'request',
+    entries: allBut([...SECURED, ...LIMITS], timed({ kind: 'bytes', size: MiB })),
+  },
+  stalled: {
+    title: `A reader with unlimited credit stalls for ${STALL_SECONDS} s in a stream of ${STALLED_ITEMS} items`,
+    entries: allBut([...SECURED, ...LIMITS, 'nest-tcp-nodelay', 'spring'], stalledReader),
+  },
+  idle: {
+    title: `Server memory for each of ${IDLE_CONNECTIONS} idle connections, after garbage collection`,
+    entries: allBut(
+      [
+        ...SECURED.filter((name) => name !== 'rsocket-tcp-jwt-setup'),
+        'nest-tcp-nodelay',
+        'ceiling',
+        'spring',
+      ],
+      idleConnections,
+    ),
+  },
+  'growth-connections': growth('connections', 100, 'request', (size) => ({ method: oneOnEach(size) })),
+  'growth-streams': growth('open streams', 100, 'item', (inFlight) => ({
+    method: timed({ kind: 'stream', length: 100, inFlight }),
+  })),
+  'growth-routes': growth('routes', 100, 'request', (routes) => ({
+    method: requests(128, routes),
+    extras: { routes },
+  })),
+  'growth-rules': growth(
+    'rules',
+    100,
+    'request',
+    (rules) => ({ method: requests(128, rules), extras: { rules } }),
+    'rsocket-tcp-jwt-setup',
+  ),
+  'growth-payload': growth('MiB of bytes', 1, 'MiB', (units) => ({
+    method: timed({ kind: 'bytes', size: units * MiB }, { units }),
+  })),
+} satisfies Record<string, Workload>;
+
+export type WorkloadName = keyof typeof WORKLOADS;
+
+export const WORKLOAD_NAMES = Object.keys(WORKLOADS) as WorkloadName[];
