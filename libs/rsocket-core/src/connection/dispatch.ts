@@ -92,7 +92,8 @@ function admit(engine: Engine, kind: StreamKind, id: number, requestN: number): 
 function refusalOf(engine: Engine, { kind, isOneWay }: Stream, requestN: number): RSocketError | undefined {
   const { leases, drainingFor, limits } = engine;
   if (leases && kind !== FrameType.METADATA_PUSH && !leases.granted.use()) {
-    return rejected('The lease is used up or has expired. Wait for the next LEASE', 429);
+    const wasOnItsWay = isOneWay && leases.granted.useWithdrawn();
+    if (!wasOnItsWay) return rejected('The lease is used up or has expired. Wait for the next LEASE', 429);
   }
   if (requestN === 0 && carriesRequestN(kind)) return invalid('The initial request-n must be above 0');
   // The sender of a one-way request could not be told to try elsewhere, so that one still runs.

@@ -6,6 +6,8 @@ import { checkWholeNumber } from '../support/options.js';
 class Lease {
   private requests = 0;
   private expiresAt = 0;
+  /** The most that a replacement has taken back. That many requests may have been on their way. */
+  private withdrawn = 0;
 
   constructor(private readonly clock: Clock) {}
 
@@ -14,6 +16,7 @@ class Lease {
   }
 
   replace({ requests, timeToLive }: LeaseFrame): void {
+    this.withdrawn = Math.max(this.withdrawn, this.requests);
     this.requests = requests;
     this.expiresAt = this.clock.now() + timeToLive;
   }
@@ -21,6 +24,13 @@ class Lease {
   use(): boolean {
     if (this.remaining === 0) return false;
     this.requests--;
+    return true;
+  }
+
+  /** For a one-way request, whose sender could not be told to send it again. */
+  useWithdrawn(): boolean {
+    if (this.withdrawn === 0) return false;
+    this.withdrawn--;
     return true;
   }
 }
