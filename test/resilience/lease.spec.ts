@@ -125,3 +125,17 @@ it('lets a metadata push pass calls that wait for a lease, on both ends and from
   await connection.client.metadataPush(metadata);
   expect(await pushed.next()).toMatchObject({ interaction: 'metadata-push' });
 });
+
+it('runs one-way requests that crossed a smaller lease, and no more than that took back', async () => {
+  const policy = manualPolicy();
+  const { bare, probe, log } = await serve({ lease: policy });
+  const peer = (await bare()).send(frame.setup({ flags: LEASE }));
+  const lessee = await policy.opened.next();
+  lessee.grant(2, 60_000);
+  lessee.grant(0, 60_000);
+  probe.gate.resolve();
+  await peer.send(...[1, 3, 5].map((id) => frame.fireAndForget(id, { route: 'note', data: `${id}` }))).sync();
+  await log.line('lease is used up');
+  await until(() => probe.notes.length >= 2);
+  expect(probe.notes).toEqual([1, 3]);
+});
