@@ -22,7 +22,7 @@ function plan({ only, work, quick }: Options): [WorkloadName, Entry[]][] {
     if (only) return [name, able.filter(({ contender }) => only.includes(contender))];
     const needed = able.filter(({ id }) => isInTarget(name, id));
     // Work that was asked for by name runs even if no target needs it.
-    return [name, quick && (needed.length > 0 || !work) ? needed : able];
+    return [name, quick && needed.length > 0 ? needed : able];
   });
   const chosen = planned.filter(([, entries]) => entries.length > 0);
   if (chosen.length === 0)

@@ -2,14 +2,15 @@ import { parseArgs } from 'node:util';
 import { CONTENDER_NAMES, type ContenderName } from './contenders/index.js';
 import { WORKLOAD_NAMES, type WorkloadName } from './workloads/index.js';
 
-const FULL = { rounds: 5, seconds: 0.35, warmUp: 0.8 };
-const QUICK = { rounds: 3, seconds: 0.2, warmUp: 0.5 };
+const FULL = { rounds: 5, seconds: 0.6, warmUp: 2.5 };
+const QUICK = { rounds: 3, seconds: 0.3, warmUp: 2 };
+const QUICK_WORK = 'request-128,stream';
 
 export const USAGE = `Usage: npm run bench -- [options]
 
   --only NAMES    contenders, separated by commas: ${CONTENDER_NAMES.join(', ')}
   --work NAMES    workloads, separated by commas: ${WORKLOAD_NAMES.join(', ')}
-  --quick         about a minute: ${QUICK.rounds} short rounds and, without --only, just the rows that targets need
+  --quick         about a minute: ${QUICK.rounds} short rounds of ${QUICK_WORK}, and without --only just the rows that targets need
   --rounds N      rounds for each contender and workload (${FULL.rounds})
   --seconds S     length of a round (${FULL.seconds})
   --warm-up S     length of the warm-up (${FULL.warmUp})
@@ -61,7 +62,7 @@ export function parseOptions(args: string[]): Options {
   return {
     ...values,
     only: choose('--only', values.only, CONTENDER_NAMES),
-    work: choose('--work', values.work, WORKLOAD_NAMES),
+    work: choose('--work', values.work ?? (values.quick ? QUICK_WORK : undefined), WORKLOAD_NAMES),
     rounds,
     seconds: duration('--seconds', values.seconds ?? defaults.seconds),
     warmUp: duration('--warm-up', values['warm-up'] ?? defaults.warmUp),

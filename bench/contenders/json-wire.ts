@@ -12,7 +12,7 @@ export interface Packet {
   end?: true;
 }
 
-/** Length-prefixed JSON with one write for each turn: the least that a transport can do. */
+/** Length-prefixed JSON with batched writes: the least that a transport can do. */
 export class JsonWire {
   private unsent: string[] = [];
   private unread: Buffer[] = [];
@@ -31,8 +31,8 @@ export class JsonWire {
     const queued = this.unsent.push(JSON.stringify(packet));
     // A tick queued from a microtask runs after all the promises of this turn.
     if (queued === 1) queueMicrotask(() => process.nextTick(() => this.flush()));
-    // A long stream is one turn, and its reader should not have to wait for the end of it.
-    else if (queued === 512) this.flush();
+    // As in our own transport: with one write for a long turn, the two ends would take turns being idle.
+    else if (queued === 64) this.flush();
   }
 
   private flush(): void {

@@ -1,5 +1,5 @@
 import { MimeType, essenceOf } from '../metadata/mime-types.js';
-import { decodeUtf8, isBytes } from '../support/bytes.js';
+import { decodeUtf8, isBytes, keepable } from '../support/bytes.js';
 
 /** Turns values into data and back. Register your own under the `codecs` option. */
 export interface Codec {
@@ -35,7 +35,7 @@ export const bytesCodec: Codec = {
     if (isBytes(value) || typeof value === 'string') return value;
     throw new TypeError(`${MimeType.BYTES} holds only a Uint8Array or a string: use JSON or CBOR`);
   },
-  decode: (bytes) => new Uint8Array(bytes),
+  decode: (bytes) => keepable(bytes),
 };
 
 /** What rsocket-java puts in its SETUP unless told otherwise. */

@@ -2,7 +2,7 @@ import { invalid } from '../errors.js';
 import type { Content } from '../frames/frame.js';
 import type { Label } from '../metadata/metadata-writer.js';
 import { MimeType } from '../metadata/mime-types.js';
-import { NO_BYTES, decodeUtf8, isBytes, tryDecodeUtf8 } from '../support/bytes.js';
+import { NO_BYTES, decodeUtf8, isBytes, keepable, tryDecodeUtf8 } from '../support/bytes.js';
 import type { Codec } from './codec.js';
 
 /*
@@ -58,11 +58,9 @@ export function decodeData(
   senderLabels: boolean,
 ): unknown {
   if (label)
-    return (declared ? declared === 'string' : label === MimeType.TEXT)
-      ? decodeUtf8(bytes)
-      : new Uint8Array(bytes);
+    return (declared ? declared === 'string' : label === MimeType.TEXT) ? decodeUtf8(bytes) : keepable(bytes);
   if (bytes.length === 0 && (senderLabels || !declared)) return undefined;
-  if (declared === 'bytes') return new Uint8Array(bytes);
+  if (declared === 'bytes') return keepable(bytes);
   if (declared === 'string' && !senderLabels) return unquote(decodeUtf8(bytes), codec);
   try {
     return codec.decode(bytes);

@@ -133,8 +133,8 @@ export class Engine implements LinkListener, MemoryHolder {
     return stream;
   }
 
-  send(frame: OutgoingFrame): void {
-    if (!this.closedBy) this.outbox.push(frame);
+  send(frame: OutgoingFrame, maxBytes?: number): void {
+    if (!this.closedBy) this.outbox.push(frame, maxBytes);
   }
 
   sendError(streamId: number, error: RSocketError): void {

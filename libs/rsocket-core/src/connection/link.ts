@@ -31,6 +31,7 @@ export class Link implements DuplexListener {
   private putBack: Queue<IncomingFrame> | undefined;
   private partialBytes = 0;
   private paused = false;
+  private transportPaused = false;
   private reading = false;
   private ended: { cause: unknown } | undefined;
   private lastChunks: Queue<Uint8Array> | undefined;
@@ -85,8 +86,9 @@ export class Link implements DuplexListener {
   }
 
   pause(): void {
-    if (this.paused) return;
     this.paused = true;
+    if (this.transportPaused) return;
+    this.transportPaused = true;
     this.duplex.pause();
   }
 
@@ -96,7 +98,9 @@ export class Link implements DuplexListener {
     else if (!this.paused && !frames) return;
     this.paused = false;
     this.read();
-    if (!this.paused) this.duplex.resume();
+    if (this.paused || !this.transportPaused) return;
+    this.transportPaused = false;
+    this.duplex.resume();
   }
 
   /** Stops reading, delivers `chunks` and closes. */
@@ -118,12 +122,15 @@ export class Link implements DuplexListener {
   onBytes(bytes: Uint8Array): void {
     if (this.lastChunks) return;
     this.reader.push(bytes);
+    if (this.paused) this.pause();
     this.read();
   }
 
   onPartialMessage(byteCount: number): void {
     this.partialBytes = byteCount;
-    if (!this.lastChunks) this.listener?.onRead();
+    if (this.lastChunks) return;
+    if (this.paused && byteCount > 0) this.pause();
+    this.listener?.onRead();
   }
 
   onDrain(): void {
@@ -152,7 +159,8 @@ export class Link implements DuplexListener {
         if (!frame) break;
         if (!this.listener!.onFrame(frame)) {
           this.unread([frame, ...(this.putBack?.toArray() ?? [])]);
-          this.pause();
+          // Most waits are over before the next read, so the transport is paused only if one comes.
+          this.paused = true;
         }
       }
     } finally {

@@ -12,6 +12,8 @@ const TURN_BYTES = 64 * 1024;
 /** The same for sources whose items are small and slow to make. */
 const TURN_MILLISECONDS = 5;
 const FRAMES_PER_CLOCK_READ = 16;
+/** A long turn writes as it goes. With one write at its end, the two ends would take turns being idle. */
+const FRAMES_PER_WRITE = 64;
 /** What a socket gets at once, and so the most that a KEEPALIVE waits behind in this process. */
 const WRITE_BYTES = 256 * 1024;
 /** Streams woken per turn. Each may produce an item of any size before the next check. */
@@ -19,7 +21,7 @@ const WAKE_BATCH = 32;
 
 export type WrittenCallback = (error?: RSocketError) => void;
 
-/** A connection's outgoing frames. Those of one turn leave in one write, connection frames first. */
+/** A connection's outgoing frames. Those of one turn leave together, connection frames first. */
 export class Outbox {
   link: Link | undefined;
   private readonly connectionFrames = new FrameQueue();
@@ -30,6 +32,7 @@ export class Outbox {
   private writtenBytes = 0;
   private bytesInTransport = 0;
   private scheduled = false;
+  private turnLimit = TURN_BYTES;
   private turnStart = 0;
   private turnFrames = 0;
   private overdue = false;
@@ -55,13 +58,17 @@ export class Outbox {
   }
 
   private get writable(): boolean {
-    return this.streamFrames.byteLength < TURN_BYTES && !this.overdue && this.link?.writable === true;
+    return (
+      this.writtenBytes + this.streamFrames.byteLength < this.turnLimit &&
+      !this.overdue &&
+      this.link?.writable === true
+    );
   }
 
-  push(frame: OutgoingFrame): void {
-    (frame.streamId === 0 ? this.connectionFrames : this.streamFrames).push(frame);
+  push(frame: OutgoingFrame, maxBytes?: number): void {
+    (frame.streamId === 0 ? this.connectionFrames : this.streamFrames).push(frame, maxBytes);
     if (!this.scheduled) this.scheduleFlush();
-    else if (++this.turnFrames % FRAMES_PER_CLOCK_READ === 0) this.checkTime();
+    else if (++this.turnFrames % FRAMES_PER_CLOCK_READ === 0) this.checkTurn();
   }
 
   /** Whether `stream` may produce now. If not, it joins the line and hears `onReady` in its turn. */
@@ -114,7 +121,8 @@ export class Outbox {
     return chunks;
   }
 
-  private checkTime(): void {
+  private checkTurn(): void {
+    if (this.turnFrames % FRAMES_PER_WRITE === 0 && this.link?.writable) this.writeBatch(this.link);
     const now = this.clock.now();
     if (this.turnFrames === FRAMES_PER_CLOCK_READ) this.turnStart = now;
     this.overdue = now - this.turnStart > TURN_MILLISECONDS;
@@ -125,6 +133,7 @@ export class Outbox {
     this.overdue = false;
     const { link } = this;
     while (link?.writable && this.writeBatch(link));
+    this.turnLimit = this.writtenBytes + TURN_BYTES;
     this.reportWritten();
     this.wakeLine();
     this.owner.onFlushed();

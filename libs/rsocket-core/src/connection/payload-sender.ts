@@ -10,14 +10,14 @@ import {
   type PayloadFrame,
 } from '../frames/frame.js';
 import { overLimit, type Limits } from '../limits.js';
-import { toBytes } from '../support/bytes.js';
+import { toBytes, utf8Length } from '../support/bytes.js';
 import type { Engine } from './engine.js';
 import type { Link } from './link.js';
 
 /** Boot's WebFlux endpoint takes messages of 64 KiB, and rsocket-java joins no WebSocket fragments. */
 const WEBSOCKET_FRAGMENT_SIZE = 64 * 1024;
-/** Longer text is encoded first, since reserving three bytes a character would waste too much. */
-const MAX_DIRECT_TEXT = 4096;
+/** For longer text, reserving three bytes a character would waste too much. */
+const MAX_UNMEASURED_TEXT = 4096;
 
 /** The longest frame worth reading. A WebSocket cannot skip one, so a default fragment always passes. */
 export function maxFrameBytes({ maxPayloadBytes, maxSetupBytes }: Limits): number {
@@ -41,16 +41,12 @@ export class PayloadSender {
 
   send(frame: PayloadFrame<Content>): void {
     const { engine } = this;
-    const byteCount = payloadBytes(frame);
-    const isText = typeof frame.data === 'string';
-    const worstCase = isText ? byteCount * 3 : byteCount;
-    const fits = worstCase + MAX_PAYLOAD_OVERHEAD <= this.fragmentBytes;
-    if (isText && (!fits || byteCount > MAX_DIRECT_TEXT || worstCase > engine.limits.maxPayloadBytes)) {
-      return this.send({ ...frame, data: toBytes(frame.data) });
-    }
+    const byteCount = (frame.metadata?.length ?? 0) + this.dataBytes(frame);
     this.checkRoom(byteCount);
-    if (fits) engine.send(frame);
-    else for (const part of fragment(frame as PayloadFrame, this.fragmentBytes)) engine.send(part);
+    const maxBytes = byteCount + MAX_PAYLOAD_OVERHEAD;
+    if (maxBytes <= this.fragmentBytes) return engine.send(frame, maxBytes);
+    for (const part of fragment({ ...frame, data: toBytes(frame.data) }, this.fragmentBytes))
+      engine.send(part);
   }
 
   pushMetadata(metadata: Uint8Array): void {
@@ -59,6 +55,17 @@ export class PayloadSender {
     }
     this.checkRoom(metadata.length);
     this.engine.send({ type: FrameType.METADATA_PUSH, streamId: 0, metadata });
+  }
+
+  /** Short text is not measured. Its worst case will do, unless that would pass a limit. */
+  private dataBytes(frame: PayloadFrame<Content>): number {
+    const { data } = frame;
+    if (typeof data !== 'string') return data.length;
+    const { limits, memory } = this.engine;
+    const worstCase = payloadBytes(frame) * 3;
+    const mayEstimate =
+      data.length <= MAX_UNMEASURED_TEXT && worstCase <= limits.maxPayloadBytes && memory.hasRoom(worstCase);
+    return mayEstimate ? data.length * 3 : utf8Length(data);
   }
 
   private checkRoom(byteCount: number): void {

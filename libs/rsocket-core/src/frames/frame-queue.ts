@@ -16,8 +16,9 @@ export class FrameQueue {
   /** Follows the traffic, so that a turn's frames usually fit one chunk and an idle queue holds none. */
   private nextChunkBytes = MIN_CHUNK_BYTES;
 
-  push(frame: OutgoingFrame): void {
-    const room = LENGTH_BYTES + frameBytes(frame);
+  /** `maxBytes` is the most that the frame can take, where the caller has worked that out. */
+  push(frame: OutgoingFrame, maxBytes = frameBytes(frame)): void {
+    const room = LENGTH_BYTES + maxBytes;
     if (room > this.writer.target.length - this.writer.offset) {
       this.seal(4);
       this.writer = new ByteWriter(allocate(Math.max(room, this.nextChunkBytes)));

@@ -24,7 +24,8 @@ export class FrameReader {
   }
 
   get bufferedBytes(): number {
-    return this.unreadBytes + this.chunk.length - this.offset + (this.partial?.length ?? 0);
+    const unfinished = this.partial ? Math.max(0, this.partial.capacity - LENGTH_BYTES) : 0;
+    return this.unreadBytes + this.chunk.length - this.offset + unfinished;
   }
 
   push(chunk: Uint8Array): void {

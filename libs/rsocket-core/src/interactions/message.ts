@@ -1,6 +1,6 @@
 import { RawPayload, decodeData, isLabel, type DataType } from '../codecs/data.js';
 import type { Metadata } from '../metadata/metadata.js';
-import { NO_BYTES, decodeUtf8, tryDecodeUtf8 } from '../support/bytes.js';
+import { NO_BYTES, decodeUtf8, keepable, tryDecodeUtf8 } from '../support/bytes.js';
 import type { PayloadFormat } from './payload-format.js';
 import type { Message } from './types.js';
 
@@ -43,13 +43,13 @@ export class ReceivedMessage implements Message {
 
   /** Lets go of the read that undecoded data is a view of. */
   protected detach(): void {
-    if (this.#bytes && this.#bytes !== NO_BYTES) this.#bytes = new Uint8Array(this.#bytes);
+    if (this.#bytes && this.#bytes !== NO_BYTES) this.#bytes = keepable(this.#bytes);
   }
 
   private decode(bytes: Uint8Array, type: DataType | undefined): unknown {
     const { format, metadata } = this;
     if (type === 'raw')
-      return new RawPayload(new Uint8Array(bytes), metadata.bytes && new Uint8Array(metadata.bytes));
+      return new RawPayload(keepable(bytes), metadata.bytes && new Uint8Array(metadata.bytes));
     const label = isLabel(metadata.dataMimeType) ? metadata.dataMimeType : undefined;
     const codec = type === 'bytes' ? format.codec : format.requestCodec(metadata);
     return decodeData(bytes, codec, label, type, this.senderLabels);

@@ -15,7 +15,7 @@ import { MetadataReader, type MetadataExtractor } from '../metadata/metadata-rea
 import { MetadataWriter, type MetadataParts } from '../metadata/metadata-writer.js';
 import type { Metadata } from '../metadata/metadata.js';
 import { essenceOf } from '../metadata/mime-types.js';
-import { concat, isBytes, toBytes } from '../support/bytes.js';
+import { concat, isBytes, keepable, toBytes } from '../support/bytes.js';
 import { quote } from '../support/log.js';
 import type { MetadataInit } from './types.js';
 
@@ -59,7 +59,7 @@ export class PayloadFormat {
   /** Throws an RSocketError for data that cannot be read. */
   decode(payload: Payload, codec: Codec, type: DataType | undefined, senderLabels: boolean): unknown {
     const { data, metadata } = payload;
-    if (type === 'raw') return new RawPayload(new Uint8Array(data), metadata && new Uint8Array(metadata));
+    if (type === 'raw') return new RawPayload(keepable(data), metadata && new Uint8Array(metadata));
     const own = metadata && this.itemType(metadata);
     if (isLabel(own)) return decodeData(data, codec, own, type, senderLabels);
     return decodeData(

@@ -15,7 +15,10 @@ export type Credentials =
 export function encodeCredentials(credentials: Credentials): Uint8Array {
   const { token, username, password, type, payload } = credentials as Partial<Record<string, unknown>>;
   if (typeof token === 'string' && token !== '') {
-    return concat([encodeName('bearer', AUTH_TYPES), encodeUtf8(token)]);
+    // A gateway sends one with every call, so the type takes the place of a filler and nothing is copied.
+    const content = encodeUtf8(` ${token}`);
+    content.set(encodeName('bearer', AUTH_TYPES));
+    return content;
   }
   if (typeof username === 'string' && typeof password === 'string') {
     const name = encodeUtf8(username);

@@ -1,5 +1,5 @@
 import { ByteReader, ByteWriter } from '../support/byte-cursor.js';
-import { allocate } from '../support/bytes.js';
+import { NO_BYTES, allocate } from '../support/bytes.js';
 import { encodeName, readName } from './mime-types.js';
 
 /** An empty entry is four bytes on the wire and forty times that as an object. */
@@ -11,11 +11,14 @@ export interface MetadataEntry {
   readonly content: Uint8Array;
 }
 
-/** Each entry is a MIME type, a 24-bit length and the content. */
-export function encodeComposite(entries: readonly MetadataEntry[]): Uint8Array {
+/** Each entry is a MIME type, a 24-bit length and the content. `start` holds entries that are encoded already. */
+export function encodeComposite(entries: readonly MetadataEntry[], start = NO_BYTES): Uint8Array {
   const names = entries.map((entry) => encodeName(entry.mimeType));
-  const length = entries.reduce((sum, entry, i) => sum + names[i].length + 3 + entry.content.length, 0);
-  const writer = new ByteWriter(allocate(length));
+  const length = entries.reduce(
+    (sum, entry, i) => sum + names[i].length + 3 + entry.content.length,
+    start.length,
+  );
+  const writer = new ByteWriter(allocate(length)).bytes(start);
   entries.forEach(({ content }, i) => {
     if (content.length > MAX_CONTENT_BYTES) throw new RangeError('A metadata entry must stay under 16 MiB.');
     writer.bytes(names[i]).uint24(content.length).bytes(content);

@@ -1,5 +1,5 @@
 import { invalid, messageOf } from '../errors.js';
-import { copy, decodeUtf8, sameBytes } from '../support/bytes.js';
+import { copy, decodeUtf8, plainView, sameBytes } from '../support/bytes.js';
 import { quote } from '../support/log.js';
 import { decodeComposite, type MetadataEntry } from './composite.js';
 import { Metadata, NO_METADATA } from './metadata.js';
@@ -32,7 +32,7 @@ export class MetadataReader {
   read(field: Uint8Array | undefined, longLived = false): Metadata {
     if (field === undefined) return NO_METADATA;
     if (longLived) return this.parse(field.slice());
-    if (field.length > MAX_MEMO_BYTES) return this.parse(copy(field));
+    if (field.length > MAX_MEMO_BYTES) return this.parse(plainView(copy(field)));
     const slot = hash(field) & (MEMO_SLOTS - 1);
     const known = this.memo.get(slot);
     if (known && sameBytes(known.bytes!, field)) return known;

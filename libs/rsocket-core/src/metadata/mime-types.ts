@@ -70,6 +70,7 @@ WELL_KNOWN[0x7e] = MimeType.ROUTING;
 WELL_KNOWN[0x7f] = MimeType.COMPOSITE;
 
 const WELL_KNOWN_FLAG = 0x80;
+const ID_BYTES: Uint8Array[] = [];
 const UNASSIGNED = /^unassigned\/0x([0-7][0-9a-f])$/;
 
 /**
@@ -77,9 +78,10 @@ const UNASSIGNED = /^unassigned\/0x([0-7][0-9a-f])$/;
  * length of the ASCII name that follows, less one.
  */
 export function encodeName(name: string, table = WELL_KNOWN): Uint8Array {
-  let id = table.indexOf(name);
+  // From the end, where the types are that most requests carry.
+  let id = table.lastIndexOf(name);
   if (id < 0) id = parseInt(UNASSIGNED.exec(name)?.[1] ?? '-1', 16);
-  if (id >= 0) return Uint8Array.of(WELL_KNOWN_FLAG | id);
+  if (id >= 0) return (ID_BYTES[id] ??= Uint8Array.of(WELL_KNOWN_FLAG | id));
   if (!/^[\x20-\x7e]{1,128}$/.test(name)) {
     throw new TypeError(`The type name ${quote(name)} must be 1 to 128 ASCII characters.`);
   }

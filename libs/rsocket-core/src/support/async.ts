@@ -16,13 +16,8 @@ export interface Subscribable<T> {
 /** Many items. An iterable is pulled on demand; a Subscribable cannot be paused, so it is buffered. */
 export type Source<T = unknown> = AsyncIterable<T> | Iterable<T> | Subscribable<T>;
 
-function hasMethod(value: unknown, name: PropertyKey): boolean {
-  return (
-    typeof value === 'object' &&
-    value !== null &&
-    typeof (value as Record<PropertyKey, unknown>)[name] === 'function'
-  );
-}
+/** Each test below names its property, since one helper with a computed key is several times slower. */
+type Candidate = Partial<AsyncIterable<unknown> & Iterable<unknown> & Iterator<unknown>> | null | undefined;
 
 export function isPromise(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function';
@@ -33,16 +28,16 @@ export function isSubscribable(value: unknown): value is Subscribable<unknown> {
 }
 
 export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
-  return hasMethod(value, Symbol.asyncIterator);
+  return typeof (value as Candidate)?.[Symbol.asyncIterator] === 'function';
 }
 
 export function isIterable(value: unknown): value is Iterable<unknown> {
-  return hasMethod(value, Symbol.iterator);
+  return typeof value === 'object' && typeof (value as Candidate)?.[Symbol.iterator] === 'function';
 }
 
 /** An async iterable or a generator. Arrays and sets are single values. */
 export function isSequence(value: unknown): value is AsyncIterable<unknown> | Iterable<unknown> {
-  return isAsyncIterable(value) || (isIterable(value) && hasMethod(value, 'next'));
+  return isAsyncIterable(value) || (isIterable(value) && typeof (value as Candidate)?.next === 'function');
 }
 
 export function ignore(): void {}

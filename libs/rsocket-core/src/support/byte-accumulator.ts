@@ -12,13 +12,18 @@ export class ByteAccumulator {
   append(piece: Uint8Array, expected = Infinity): void {
     const length = this.length + piece.length;
     if (length > this.memory.length) {
-      const factor = expected === Infinity ? 2 : 4;
+      // Each step copies all that has come, so a known length is reached in few.
+      const factor = expected === Infinity ? 2 : 16;
       const grown = plainView(allocate(Math.max(length, Math.min(length * factor, expected))));
       grown.set(this.bytes);
       this.memory = grown;
     }
     this.memory.set(piece, this.length);
     this.length = length;
+  }
+
+  get capacity(): number {
+    return this.memory.length;
   }
 
   get bytes(): Uint8Array {

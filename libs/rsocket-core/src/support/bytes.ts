@@ -1,8 +1,11 @@
 export const NO_BYTES: Uint8Array = new Uint8Array(0);
 
+const LARGEST_READ = 64 * 1024;
+
 interface NodeBytes {
   allocUnsafe(size: number): Uint8Array;
   from(text: string): Uint8Array;
+  byteLength(text: string): number;
   prototype: {
     utf8Slice?: (this: Uint8Array, start: number, end: number) => string;
     utf8Write?: (this: Uint8Array, text: string, offset: number, length: number) => number;
@@ -47,6 +50,12 @@ export function copy(bytes: Uint8Array): Uint8Array {
   return copied;
 }
 
+/** Bytes for the application to keep. A large payload has its memory to itself already, and is not copied. */
+export function keepable(bytes: Uint8Array): Uint8Array {
+  const isAlone = bytes.length > LARGEST_READ && bytes.length * 2 >= bytes.buffer.byteLength;
+  return isAlone ? bytes : new Uint8Array(bytes);
+}
+
 export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
   if (a.length !== b.length) return false;
   for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false;
@@ -70,7 +79,11 @@ export function encodeUtf8(text: string): Uint8Array {
   return node ? node.from(text) : encoder.encode(text);
 }
 
-/** Writes in place and returns the byte count. `target` needs room for three bytes a character. */
+export function utf8Length(text: string): number {
+  return node ? node.byteLength(text) : encoder.encode(text).length;
+}
+
+/** Writes in place and returns the byte count. `target` must have room. */
 export function writeUtf8(text: string, target: Uint8Array, offset: number): number {
   if (utf8Write) return utf8Write.call(target, text, offset, target.length - offset);
   return encoder.encodeInto(text, target.subarray(offset)).written;

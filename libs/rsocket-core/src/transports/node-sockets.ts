@@ -32,11 +32,8 @@ export function boundAddress(server: Server, scheme: string, path = ''): string 
   return `${scheme}://${address.includes(':') ? `[${address}]` : address}:${port}${path}`;
 }
 
-/** Runs `write` with the socket corked, and tells whether the kernel took enough to go on. */
-export function writeCorked(socket: Socket, write: () => void): boolean {
-  socket.cork();
-  write();
-  socket.uncork();
+/** Whether the kernel took enough of what was written to go on. */
+export function hasRoom(socket: Socket): boolean {
   // Not the result of `write`, which is false for any large chunk, even one that left at once.
   return socket.writableLength < socket.writableHighWaterMark;
 }

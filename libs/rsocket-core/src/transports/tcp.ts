@@ -3,7 +3,7 @@ import net from 'node:net';
 import tls from 'node:tls';
 import { ignore } from '../support/async.js';
 import { Handshakes, type HandshakeLimits } from './handshakes.js';
-import { bind, hostOf, peerOf, portOf, writeCorked } from './node-sockets.js';
+import { bind, hasRoom, hostOf, peerOf, portOf } from './node-sockets.js';
 import type { Duplex, DuplexListener, Peer, Transport } from './transport.js';
 
 class SocketDuplex implements Duplex {
@@ -28,9 +28,10 @@ class SocketDuplex implements Duplex {
   write(chunks: readonly Uint8Array[]): boolean {
     const { socket } = this;
     if (!socket.writable) return false;
-    return writeCorked(socket, () => {
-      for (const chunk of chunks) socket.write(chunk);
-    });
+    if (chunks.length > 1) socket.cork();
+    for (const chunk of chunks) socket.write(chunk);
+    socket.uncork();
+    return hasRoom(socket);
   }
 
   pause(): void {

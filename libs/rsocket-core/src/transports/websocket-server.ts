@@ -124,7 +124,7 @@ function upgrader(
     webSockets.handleUpgrade(request, socket, head, (webSocket) => {
       done(socket);
       const peer = { ...peerOf(socket), address: proxyAddress(request, isProxy), headers: request.headers };
-      context.accept(new WebSocketDuplex(webSocket, socket, peer));
+      context.accept(new WebSocketDuplex('server', webSocket, socket, peer));
     });
   };
 }

@@ -1,10 +1,16 @@
 import type { Socket } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
-import { WebSocket, type ClientOptions } from 'ws';
-import { peerOf, writeCorked } from './node-sockets.js';
+import * as ws from 'ws';
+import { hasRoom, peerOf } from './node-sockets.js';
 import type { Duplex, DuplexListener, Peer, Transport } from './transport.js';
 
-const BINARY = { binary: true };
+/** `ws` exports its framing, and its type declarations leave it out. */
+const { Sender } = ws as unknown as { Sender: { frame(data: Uint8Array, framing: object): Uint8Array[] } };
+/** A client must mask what it sends, and a server must not. The data may be needed again, for a resume. */
+const FRAMING = {
+  client: { fin: true, opcode: 2, readOnly: true, mask: true },
+  server: { fin: true, opcode: 2, readOnly: true, mask: false },
+};
 const UNSUPPORTED_DATA = 1003;
 /** Of a ping or a pong, with its mask. */
 const CONTROL_HEADER_BYTES = 6;
@@ -16,7 +22,8 @@ export class WebSocketDuplex implements Duplex {
   private partialBytes = 0;
 
   constructor(
-    private readonly webSocket: WebSocket,
+    private readonly role: keyof typeof FRAMING,
+    private readonly webSocket: ws.WebSocket,
     private readonly socket: Socket,
     readonly peer: Peer,
   ) {
@@ -29,7 +36,7 @@ export class WebSocketDuplex implements Duplex {
 
   start(listener: DuplexListener): void {
     const { webSocket, socket } = this;
-    if (webSocket.readyState === WebSocket.CLOSED)
+    if (webSocket.readyState === ws.WebSocket.CLOSED)
       return queueMicrotask(() => listener.onClose(this.failure));
     webSocket.on('message', (message: Buffer, isBinary) => {
       this.partialBytes = 0;
@@ -52,10 +59,10 @@ export class WebSocketDuplex implements Duplex {
   }
 
   write(chunks: readonly Uint8Array[]): boolean {
-    if (this.webSocket.readyState !== WebSocket.OPEN) return false;
-    return writeCorked(this.socket, () => {
-      for (const chunk of chunks) this.webSocket.send(chunk, BINARY);
-    });
+    if (this.webSocket.readyState !== ws.WebSocket.OPEN) return false;
+    // `send` would write each message's header and body to the socket apart, at twice the cost.
+    this.socket.write(Buffer.concat(chunks.flatMap((chunk) => Sender.frame(chunk, FRAMING[this.role]))));
+    return hasRoom(this.socket);
   }
 
   pause(): void {
@@ -98,19 +105,19 @@ export function webSocketClientTransport({ tls, headers }: WebSocketClientOption
     connect: (url, { signal, maxMessageBytes }) =>
       new Promise((resolve, reject) => {
         const options = {
-          ...(tls as ClientOptions),
+          ...(tls as ws.ClientOptions),
           ...WEBSOCKET_OPTIONS,
           headers,
           maxPayload: maxMessageBytes,
         };
-        const webSocket = new WebSocket(url, options);
+        const webSocket = new ws.WebSocket(url, options);
         const abort = (): void => webSocket.terminate();
         signal.addEventListener('abort', abort);
         webSocket.on('error', reject);
         webSocket.once('upgrade', ({ socket }) => {
           webSocket.once('open', () => {
             signal.removeEventListener('abort', abort);
-            resolve(new WebSocketDuplex(webSocket, socket, peerOf(socket)));
+            resolve(new WebSocketDuplex('client', webSocket, socket, peerOf(socket)));
           });
         });
       }),
