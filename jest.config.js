@@ -9,9 +9,13 @@ const shared = {
   testEnvironment: 'node',
   extensionsToTreatAsEsm: ['.ts'],
   modulePathIgnorePatterns: ['<rootDir>/dist'],
-  moduleNameMapper: { ...Object.fromEntries(entryPoints), '^(\\.{1,2}/.*)\\.js$': '$1' },
+  moduleNameMapper: {
+    ...Object.fromEntries(entryPoints),
+    '^(\\.{1,2}/.*)\\.js$': '$1',
+    '^\\./protobuf\\.cjs$': './protobuf.cts',
+  },
   transform: {
-    '\\.ts$': [
+    '\\.c?ts$': [
       '@swc/jest',
       {
         jsc: {

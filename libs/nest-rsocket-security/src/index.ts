@@ -8,7 +8,7 @@ export { PostAuthorize, PostFilter, PreAuthorize, PreFilter } from './methods/de
 export { hasAuthority, hasPermission, hasRole, isAuthenticated } from './methods/helpers.js';
 export type { Invocation, PermissionEvaluator, Policy } from './methods/policy.js';
 export { SecurityContext } from './methods/security-context.js';
-export { withMockUser, withUser } from './methods/test-helpers.js';
+export { mockCredentials, withMockUser, withUser } from './methods/test-helpers.js';
 export type { RSocketSecurityOptions } from './options.js';
 export { hashPassword, verifyPassword } from './passwords/passwords.js';
 export { Principal, type UserDescription } from './principal.js';

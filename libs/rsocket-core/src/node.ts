@@ -1,7 +1,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { ConnectionOptions } from 'node:tls';
-import { PortableClient } from './client/client.js';
-import type { PortableClientOptions } from './client/options.js';
+import { PortableClient, connected } from './client/client.js';
+import type { PortableClientOptions, UrlOrOptions } from './client/options.js';
 import { cborCodec } from './codecs/cbor.js';
 import { concurrencyLease } from './interactions/lease-policy.js';
 import { resolveSettings, type EndpointOptions, type Platform } from './interactions/options.js';
@@ -57,18 +57,18 @@ function platform(transports: Transports): Platform {
 }
 
 /** Connects on `connect()` or on its first call. */
-export class Client extends PortableClient {
-  constructor(url: string | readonly string[], options: ClientOptions = {}) {
-    const webSocket = webSocketClientTransport(options);
-    super(url, options, platform({ tls: tlsClientTransport(options.tls), ws: webSocket, wss: webSocket }));
+export class Client extends PortableClient<ClientOptions> {
+  constructor(...target: UrlOrOptions<ClientOptions>) {
+    super(target, (options) => {
+      const webSocket = webSocketClientTransport(options);
+      return platform({ tls: tlsClientTransport(options.tls), ws: webSocket, wss: webSocket });
+    });
   }
 }
 
 /** Resolves when the server has accepted the connection. */
-export async function connect(url: string | readonly string[], options?: ClientOptions): Promise<Client> {
-  const client = new Client(url, options);
-  await client.connect();
-  return client;
+export async function connect(...target: UrlOrOptions<ClientOptions>): Promise<Client> {
+  return connected(new Client(...target));
 }
 
 /** A URL that is only a path, such as `/rsocket`, is served on the option `httpServer`. */

@@ -3,7 +3,7 @@
 export type { ClientStatus } from './client/status.js';
 export type { SetupOptions } from './client/options.js';
 export { cborCodec } from './codecs/cbor.js';
-export type { Codec } from './codecs/codec.js';
+export type { CallCodec, Codec } from './codecs/codec.js';
 export { RawPayload, type DataType } from './codecs/data.js';
 export { ErrorCode, RSocketError, type RSocketErrorOptions } from './errors.js';
 export { concurrencyLease, type LeasePolicy, type Lessee } from './interactions/lease-policy.js';

@@ -8,12 +8,16 @@ import type { Authentication, Authenticator, Identity } from './authenticator.js
 /** Asks each authenticator in turn. It waits only for those that make it wait. */
 export class Authenticators {
   constructor(
-    private readonly all: readonly Authenticator[],
+    private readonly all: Authenticator[],
     private readonly principals: Principals,
   ) {}
 
   get isEmpty(): boolean {
     return this.all.length === 0;
+  }
+
+  add(authenticator: Authenticator): void {
+    this.all.unshift(authenticator);
   }
 
   authenticate(credentials: Credentials, connection: Connection, from = 0): Awaitable<Identity> {

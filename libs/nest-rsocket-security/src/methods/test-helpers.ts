@@ -1,4 +1,6 @@
 import type { INestApplicationContext } from '@nestjs/common';
+import { randomUUID } from 'node:crypto';
+import type { Credentials } from 'nest-rsocket/core';
 import { Principals, type UserDescription } from '../principal.js';
 import { Security } from '../security.js';
 import { after } from '../support/awaitable.js';
@@ -16,16 +18,38 @@ export function withMockUser<T>(user: MockUser, task: () => T): T;
 export function withMockUser<T>(app: Application, user: MockUser, task: () => T): T;
 export function withMockUser<T>(...args: [MockUser, () => T] | [Application, MockUser, () => T]): T {
   const [app, user, task] = args.length === 3 ? args : [undefined, ...args];
-  const roles = user.roles ?? (user.authorities ? [] : ['USER']);
-  return runAsUser(app?.get(Security, { strict: false }), { name: 'user', ...user, roles }, task);
+  return runAsUser(app && securityOf(app), withDefaults(user), task);
+}
+
+/** Credentials for a made-up user, as a client's `auth`. They are random, and only this application takes them. */
+export function mockCredentials(app: Application, user: MockUser): Credentials {
+  const type = `mock-${randomUUID()}`;
+  const authentication = { user: withDefaults(user) };
+  securityOf(app).authenticators.add({
+    authenticate: (credentials) =>
+      'type' in credentials && credentials.type === type ? authentication : undefined,
+  });
+  return { type, payload: new Uint8Array() };
 }
 
 /** Runs `task` as a user from the application's users or user service. */
 export async function withUser<T>(app: Application, username: string, task: () => T): Promise<Awaited<T>> {
-  const security = app.get(Security, { strict: false });
+  const security = securityOf(app);
   const user = await security.simple?.find(username);
   if (!user) throw new Error(`withUser found no enabled user '${username}' through the option simple.`);
   return await runAsUser(security, user, task);
+}
+
+function withDefaults(user: MockUser): UserDescription {
+  return { name: 'user', ...user, roles: user.roles ?? (user.authorities ? [] : ['USER']) };
+}
+
+function securityOf(app: Application): Security {
+  try {
+    return app.get(Security, { strict: false });
+  } catch (cause) {
+    throw new Error('A test user needs RSocketSecurityModule among the imports.', { cause });
+  }
 }
 
 function runAsUser<T>(security: Security | undefined, description: UserDescription, task: () => T): T {

@@ -1,10 +1,20 @@
 import { PATTERN_EXTRAS_METADATA } from '@nestjs/microservices/constants.js';
-import { RawPayload, type DataType, type Interaction, type Overflow } from 'nest-rsocket/core';
+import {
+  RawPayload,
+  type CallCodec,
+  type DataType,
+  type Interaction,
+  type Overflow,
+} from 'nest-rsocket/core';
+
+type Served = Exclude<Interaction, 'metadata-push'>;
 
 /** The second argument of `@MessagePattern` and `@EventPattern`. */
 export interface RSocketHandlerOptions {
-  /** The one interaction that the handler serves. */
-  interaction?: Exclude<Interaction, 'metadata-push'>;
+  /** Exactly the interactions that the handler serves. */
+  interaction?: Served | readonly Served[];
+  /** Decodes the payload and encodes the result, in place of the connection's codec. */
+  codec?: CallCodec;
   /** How to read the payload, in place of its parameter's type. */
   payloadType?: DataType;
   /** What to do when an Observable outruns its reader. Default: `'error'`. */

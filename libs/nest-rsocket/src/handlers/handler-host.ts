@@ -100,6 +100,7 @@ export abstract class HandlerHost<E extends Events = Events, Status extends stri
   }
 
   private handle(registration: Registration, request: IncomingRequest): Promise<unknown> {
+    request.codec = registration.codec;
     const data = asDeclared(request.read(registration.dataType), registration.payloadClass);
     const context = new RSocketContext(request.connection, request, registration.pattern, request.params);
     request.overflow = registration.overflow;

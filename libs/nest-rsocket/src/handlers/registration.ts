@@ -1,5 +1,5 @@
 import type { MessageHandler } from '@nestjs/microservices';
-import type { DataType, Overflow, Responder } from 'nest-rsocket/core';
+import type { CallCodec, DataType, Overflow, Responder } from 'nest-rsocket/core';
 import { dataTypeOf, descriptionIn, type HandlerExtras } from './description.js';
 
 type HandlerName = Exclude<keyof Responder, 'mapError'>;
@@ -28,6 +28,7 @@ export interface Registration {
   readonly serves: readonly HandlerName[];
   readonly dataType: DataType | undefined;
   readonly payloadClass: unknown;
+  readonly codec: CallCodec | undefined;
   readonly overflow: Overflow | undefined;
 }
 
@@ -48,7 +49,7 @@ export function register(handler: NestHandler): Registration {
     if (value !== undefined && !choices.includes(value))
       refuse(`has ${option} '${value}'; choose from ${choices.join(', ')}`);
   };
-  checkChoice('interaction', interaction, Object.keys(HANDLER_NAMES));
+  for (const one of [interaction].flat()) checkChoice('interaction', one, Object.keys(HANDLER_NAMES));
   checkChoice('overflow', policy, OVERFLOW_POLICIES);
   checkChoice('payloadType', payloadType, PAYLOAD_TYPES);
   if (bufferSize !== undefined && !(Number.isInteger(bufferSize) && bufferSize > 0))
@@ -60,21 +61,22 @@ export function register(handler: NestHandler): Registration {
     serves: interactionsOf(handler, refuse),
     dataType: payloadType ?? dataTypeOf(payloadClass),
     payloadClass,
+    codec: extras.codec,
     overflow: policy === 'error' && bufferSize === undefined ? undefined : { policy, bufferSize },
   };
 }
 
 function interactionsOf({ extras, isEvent }: NestHandler, refuse: (problem: string) => never): HandlerName[] {
   const { connectPattern, isChannel, isGenerator } = descriptionIn(extras);
-  const declared = isEvent ? 'fire-and-forget' : extras.interaction;
+  const declared = isEvent ? (['fire-and-forget'] as const) : [extras.interaction ?? []].flat();
   if (connectPattern !== undefined) return ['metadataPush'];
-  if (isChannel && declared !== undefined && declared !== 'channel') {
-    refuse(`serves ${declared}, but an @Inbound() parameter needs a channel`);
+  if (isChannel && declared.some((one) => one !== 'channel')) {
+    refuse(`serves ${declared.join(' and ')}, but an @Inbound() parameter needs a channel`);
   }
-  if (isGenerator && declared !== undefined && declared !== 'stream' && declared !== 'channel') {
-    refuse(`serves ${declared}, but a generator needs a stream`);
+  if (isGenerator && declared.some((one) => one !== 'stream' && one !== 'channel')) {
+    refuse(`serves ${declared.join(' and ')}, but a generator needs a stream`);
   }
-  if (declared) return [HANDLER_NAMES[declared]];
+  if (declared.length > 0) return declared.map((one) => HANDLER_NAMES[one]);
   if (isChannel) return ['requestChannel'];
   return isGenerator ? ['requestStream'] : ['requestResponse', 'fireAndForget', 'requestStream'];
 }

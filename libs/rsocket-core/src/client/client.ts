@@ -1,16 +1,21 @@
 import type { RSocketError } from '../errors.js';
 import type { Platform } from '../interactions/options.js';
 import { Requester } from '../interactions/requester.js';
-import { resolveClientSettings, type PortableClientOptions } from './options.js';
+import { resolveClientSettings, type PortableClientOptions, type UrlOrOptions } from './options.js';
 import { Pool } from './pool.js';
 import type { ClientStatus, ErrorListener, StatusListener } from './status.js';
 
 /** A client on any platform. It connects on `connect` or on its first call. */
-export class PortableClient extends Requester {
+export class PortableClient<Options extends PortableClientOptions> extends Requester {
   private readonly pool: Pool;
 
-  constructor(url: string | readonly string[], options: PortableClientOptions, platform: Platform) {
-    const pool = new Pool([url].flat(), resolveClientSettings(options, platform));
+  constructor([first, second]: UrlOrOptions<Options>, platformFor: (options: Options) => Platform) {
+    const holdsUrl = typeof first === 'object' && first !== null && 'url' in first;
+    const options = holdsUrl ? first : (second ?? ({} as Options));
+    const pool = new Pool(
+      [holdsUrl ? first.url : first].flat(),
+      resolveClientSettings(options, platformFor(options)),
+    );
     super(pool);
     this.pool = pool;
   }
@@ -51,6 +56,13 @@ export class PortableClient extends Requester {
   close(): Promise<void> {
     return this.pool.close();
   }
+}
+
+export async function connected<Client extends { connect(): Promise<void> }>(
+  client: Client,
+): Promise<Client> {
+  await client.connect();
+  return client;
 }
 
 function add<Listener>(listeners: Set<Listener>, listener: Listener): () => void {

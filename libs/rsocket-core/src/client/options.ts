@@ -38,6 +38,11 @@ export interface PortableClientOptions extends EndpointOptions {
   responder?: Responder;
 }
 
+type Urls = string | readonly string[];
+
+/** The URL first and then the options, or options that hold the URL. */
+export type UrlOrOptions<Options> = [url: Urls, options?: Options] | [options: Options & { url: Urls }];
+
 export interface ClientSettings extends Settings {
   readonly auth: Auth | undefined;
   readonly setup: SetupOptions;

@@ -10,6 +10,12 @@ export interface Codec {
   decode(bytes: Uint8Array): unknown;
 }
 
+/**
+ * A codec for one call or one route, where the format needs a schema. It sees every value as it is,
+ * strings and empty data included, whatever the connection's type.
+ */
+export type CallCodec = Omit<Codec, 'mimeType'>;
+
 export const jsonCodec: Codec = {
   mimeType: MimeType.JSON,
   encode(value) {

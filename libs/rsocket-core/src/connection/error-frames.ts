@@ -19,11 +19,17 @@ const STATUS_BY_CODE: Partial<Record<number, number>> = {
 };
 
 /** Spring sends one code for all of these, so only the text tells them apart. */
-const STATUS_BY_SPRING_TEXT: [RegExp, number][] = [
+const STATUS_BY_TEXT: [RegExp, number][] = [
   [/^No handler for destination /, 404],
   [/^Destination '.*' does not support /, 400],
   [/^(?:Could not resolve method parameter .*: )?Payload content is missing/, 400],
   [/^Access Denied$/, 403],
+  // Our own, which lose their fields on the way through a broker.
+  [/^No handler for the route /, 404],
+  [/^The route '.*' does not support /, 400],
+  [/^Access Denied: .* Try again later$/, 503],
+  [/^Access Denied: |^Invalid Credentials: /, 401],
+  [/^Internal server error .*\(id \w+\)/, 500],
   [/^Invalid Credentials$|^Jwt expired at |^Failed to validate the token|^Invalid token$/, 401],
   [/^User is disabled$|^Jwt used before |^The \w+ claim is not valid$|^Unsupported algorithm of /, 401],
   [/^An error occurred while attempting to decode the Jwt: /, 401],
@@ -51,7 +57,7 @@ export function fromErrorFrame({ code, data }: ErrorFrame): RSocketError {
   const text = decodeUtf8(data.subarray(0, MAX_ERROR_BYTES));
   const { message, status, details } = (text.startsWith(ENVELOPE_START) && openEnvelope(text)) || {
     message: text || `The peer sent ${ErrorCode[code] ?? `error 0x${code.toString(16)}`} with no message`,
-    status: STATUS_BY_SPRING_TEXT.find(([pattern]) => pattern.test(text))?.[1],
+    status: STATUS_BY_TEXT.find(([pattern]) => pattern.test(text))?.[1],
   };
   return new RSocketError(message, { code, status: status ?? STATUS_BY_CODE[code], details, remote: true });
 }

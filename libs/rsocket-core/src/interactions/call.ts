@@ -1,4 +1,5 @@
 import type { Codec } from '../codecs/codec.js';
+import { RawPayload } from '../codecs/data.js';
 import { UNBOUNDED, type Stream, type StreamListener } from '../connection/stream.js';
 import {
   ErrorCode,
@@ -14,7 +15,7 @@ import { FrameType, payloadBytes, type Content, type Payload, type RequestType }
 import type { MetadataEntry } from '../metadata/composite.js';
 import { Metadata } from '../metadata/metadata.js';
 import type { Observer, Source, Subscription } from '../support/async.js';
-import { isBytes } from '../support/bytes.js';
+import { isBytes, toBytes } from '../support/bytes.js';
 import { describeError, quote } from '../support/log.js';
 import { prepare } from './call-preparation.js';
 import { Inbox } from './inbox.js';
@@ -96,7 +97,12 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
   }
 
   private get tagged(): boolean {
-    return this.kind === 'send' && this.route !== undefined && this.connection!.peerIsNative;
+    return (
+      this.kind === 'send' &&
+      this.route !== undefined &&
+      !this.options.metadataEncoder &&
+      this.connection!.peerIsNative
+    );
   }
 
   start(): this {
@@ -148,19 +154,17 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
   }
 
   encode(item: unknown): Payload<Content> {
-    const { format } = this.connection!;
-    if (this.requestSent) return format.encodeItem(item, this.requestCodec!);
-    this.requestSent = true;
-    const { metadata } = this.options;
-    const verbatim = isBytes(metadata) ? metadata : undefined;
-    const parts = { route: this.route, tagged: this.tagged, entries: this.entries, verbatim };
-    return format.encodeRequest(item, parts, this.requestCodec!);
+    const { codec } = this.options;
+    const value = codec ? new RawPayload(toBytes(codec.encode(item))) : item;
+    return this.requestSent
+      ? this.connection!.format.encodeItem(value, this.requestCodec!)
+      : this.encodeRequest(value);
   }
 
   onSourceEnd(): void {
     if (this.requestSent) return this.stream!.complete();
     // The channel opens all the same, and the route travels with no data.
-    const { metadata, data } = this.encode(undefined);
+    const { metadata, data } = this.encodeRequest(undefined);
     this.stream!.send(metadata, data, true);
   }
 
@@ -173,7 +177,10 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
   onPayload(payload: Payload): void {
     const { format, peerIsNative } = this.connection!;
     try {
-      const value = format.decode(payload, this.responseCodec!, this.options.responseType, peerIsNative);
+      const { codec, responseType } = this.options;
+      const value = codec
+        ? codec.decode(payload.data)
+        : format.decode(payload, this.responseCodec!, responseType, peerIsNative);
       this.answered = true;
       this.settle();
       if (!this.inbox) this.observer!.next(value);
@@ -225,8 +232,20 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
     this.carrier.onSettled?.();
   }
 
+  private encodeRequest(value: unknown): Payload<Content> {
+    const { route, entries, options, requestCodec } = this;
+    const { format } = this.connection!;
+    this.requestSent = true;
+    if (options.metadataEncoder) {
+      const { data } = format.encodeItem(value, requestCodec!);
+      return { metadata: options.metadataEncoder(route ?? '', entries ?? []), data };
+    }
+    const verbatim = isBytes(options.metadata) ? options.metadata : undefined;
+    return format.encodeRequest(value, { route, tagged: this.tagged, entries, verbatim }, requestCodec!);
+  }
+
   private pushedMetadata(): Uint8Array {
-    const { metadata } = this.encode(undefined);
+    const { metadata } = this.encodeRequest(undefined);
     if (!metadata?.length) throw new TypeError('there is no metadata to push');
     return metadata;
   }

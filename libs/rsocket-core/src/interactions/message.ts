@@ -1,3 +1,4 @@
+import type { CallCodec } from '../codecs/codec.js';
 import { RawPayload, decodeData, isLabel, type DataType } from '../codecs/data.js';
 import type { Metadata } from '../metadata/metadata.js';
 import { NO_BYTES, decodeUtf8, keepable, tryDecodeUtf8 } from '../support/bytes.js';
@@ -7,6 +8,7 @@ import type { Message } from './types.js';
 /** A SETUP or a request, whose data is decoded when first asked for. */
 export class ReceivedMessage implements Message {
   readonly route: string | undefined;
+  codec: CallCodec | undefined;
   // Truly private, so that logging a message prints no password.
   #bytes: Uint8Array | undefined;
   #value: unknown;
@@ -48,6 +50,7 @@ export class ReceivedMessage implements Message {
 
   private decode(bytes: Uint8Array, type: DataType | undefined): unknown {
     const { format, metadata } = this;
+    if (this.codec) return this.codec.decode(bytes);
     if (type === 'raw')
       return new RawPayload(keepable(bytes), metadata.bytes && new Uint8Array(metadata.bytes));
     const label = isLabel(metadata.dataMimeType) ? metadata.dataMimeType : undefined;

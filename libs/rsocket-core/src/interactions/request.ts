@@ -39,6 +39,7 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
   overflow: Overflow | undefined;
   private readonly responseCodec: Codec;
   private readonly firstItemBytes: number;
+  private readonly openedComplete: boolean;
   private inbox: Inbox<unknown> | undefined;
   private itemType: DataType | undefined;
   private outlet: Outlet | undefined;
@@ -59,6 +60,7 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
     this.interaction = interactionOf(stream, this.metadata, connection);
     this.responseCodec = format.responseCodec(this.metadata);
     this.firstItemBytes = payload.data.length;
+    this.openedComplete = !stream.receiving;
   }
 
   get ended(): boolean {
@@ -99,8 +101,11 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
     const inbox = (this.inbox = new Inbox(undefined, 1, undefined, () => this.stream.stopReceiving()));
     inbox.stream = this.stream;
     // A requester with nothing to send still has to open the channel, and does so with no data.
-    const isItem = this.firstItemBytes > 0 || isLabel(this.metadata.dataMimeType) || type === 'raw';
-    if (isItem) this.pushItem(() => this.read(type), this.firstItemBytes);
+    // To a schema's codec, no data is an item too, unless the same frame ends the channel.
+    const isEmptyItem = this.codec
+      ? !this.openedComplete
+      : isLabel(this.metadata.dataMimeType) || type === 'raw';
+    if (this.firstItemBytes > 0 || isEmptyItem) this.pushItem(() => this.read(type), this.firstItemBytes);
     else inbox.consume();
     if (!this.stream.receiving) inbox.end(this.endedBy);
     return inbox;
@@ -129,6 +134,7 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
   }
 
   encode(item: unknown): Payload<Content> {
+    if (this.codec) return { metadata: undefined, data: this.codec.encode(item) };
     return this.format.encodeItem(item, this.responseCodec);
   }
 
@@ -143,6 +149,7 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
   onPayload(payload: Payload): void {
     const { format, connection } = this;
     const decode = (): unknown => {
+      if (this.codec) return this.codec.decode(payload.data);
       const codec = this.itemType ? format.codec : format.requestCodec(this.metadata);
       return format.decode(payload, codec, this.itemType, connection.peerIsNative);
     };
@@ -177,6 +184,11 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
     if (this.endListeners) for (const listener of this.endListeners) this.guard(() => listener(error));
   }
 
+  /** To a schema's codec, no result may be a message with no fields. */
+  private get encodesNothing(): boolean {
+    return this.codec !== undefined && this.interaction === 'request-response';
+  }
+
   private proceed(index: number): void {
     if (this.ended) return;
     const interceptors = this.connection.settings.serverInterceptors;
@@ -206,7 +218,7 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
         );
       } else if (isSubscribable(result) || isSequence(result)) {
         this.respondWithMany(result);
-      } else if (result === undefined || this.stream.isOneWay) {
+      } else if (this.stream.isOneWay || (result === undefined && !this.encodesNothing)) {
         this.stream.complete();
       } else if (this.stream.sending) {
         const { metadata, data } = this.encode(result);

@@ -1,3 +1,4 @@
+import type { CallCodec } from '../codecs/codec.js';
 import type { DataType } from '../codecs/data.js';
 import type { RSocketError } from '../errors.js';
 import type { Credentials } from '../metadata/authentication.js';
@@ -33,6 +34,10 @@ export interface CallOptions {
   /** How many items the responder may be ahead of the reader. Default: up to 256. */
   prefetch?: number;
   responseType?: DataType;
+  /** Encodes this call's items and decodes its responses. */
+  codec?: CallCodec;
+  /** Lays out the metadata field in place of the connection's type. A `MetadataExtractor` reads it back. */
+  metadataEncoder?: (route: string, entries: readonly MetadataEntry[]) => Uint8Array;
 }
 
 /** What a SETUP and a request have in common. */
@@ -89,6 +94,8 @@ export interface IncomingRequest extends Message {
   /** The pattern that matched and its variables, once a router has set them. */
   pattern: string | undefined;
   params: RouteParams;
+  /** Decodes this request's items and encodes its responses. Set it before anything is read. */
+  codec: CallCodec | undefined;
   /** Set it before returning an Observable. */
   overflow: Overflow | undefined;
   /** Aborts when the request is canceled, fails or loses its connection. */

@@ -1,0 +1,77 @@
+import { quote } from 'nest-rsocket/core';
+import { encodeText, type FieldReader } from './fields.js';
+
+/** The ids are the Java broker's. For the two extension keys, the specification has others. */
+const WELL_KNOWN_KEYS = {
+  NoTag: 0x00,
+  ServiceName: 0x01,
+  RouteId: 0x02,
+  InstanceName: 0x03,
+  ClusterName: 0x04,
+  Provider: 0x05,
+  Region: 0x06,
+  Zone: 0x07,
+  Device: 0x08,
+  OS: 0x09,
+  UserName: 0x0a,
+  UserId: 0x0b,
+  MajorVersion: 0x0c,
+  MinorVersion: 0x0d,
+  PatchVersion: 0x0e,
+  Version: 0x0f,
+  Environment: 0x10,
+  TestCell: 0x11,
+  DNS: 0x12,
+  IPv4: 0x13,
+  IPv6: 0x14,
+  Country: 0x15,
+  TimeZone: 0x1a,
+  ShardKey: 0x1b,
+  ShardMethod: 0x1c,
+  StickyRouteKey: 0x1d,
+  LBMethod: 0x1e,
+  BrokerExtension: 0x1f,
+  WellKnownExtension: 0x20,
+  BrokerProxyUri: 0x21,
+  BrokerClusterUri: 0x22,
+} as const;
+
+const IDS = new Map<string, number>(Object.entries(WELL_KNOWN_KEYS));
+const NAMES = new Map([...IDS].map(([name, id]) => [id, name]));
+/** On a key, it is a well-known id. On a value, another tag follows. */
+const HIGH_BIT = 0x80;
+const MAX_BYTES = 0x7f;
+const UNASSIGNED = /^unassigned\/(\d+)$/;
+
+/** A key with a well-known name travels as its id. Any other is the application's own. */
+export type Tags = { readonly [Key in keyof typeof WELL_KNOWN_KEYS]?: string } & Readonly<
+  Record<string, string>
+>;
+
+export function encodeTags(tags: Tags): number[] {
+  return Object.entries(tags).flatMap(([key, text], index, all) => {
+    const value = encodeText(text, MAX_BYTES, `The value of the tag ${quote(key)}`);
+    return [...encodeKey(key), (index < all.length - 1 ? HIGH_BIT : 0) | value.length, ...value];
+  });
+}
+
+function encodeKey(key: string): number[] {
+  const id = IDS.get(key) ?? Number(UNASSIGNED.exec(key)?.[1]);
+  if (id <= MAX_BYTES) return [HIGH_BIT | id];
+  const name = encodeText(key, MAX_BYTES, "A tag's key");
+  return [name.length, ...name];
+}
+
+/** No tags take no bytes, so they always end a frame. */
+export function readTags(reader: FieldReader): Tags {
+  const tags: [string, string][] = [];
+  for (let more = !reader.isAtEnd; more;) {
+    const head = reader.uint8();
+    const id = head & MAX_BYTES;
+    const key = head & HIGH_BIT ? (NAMES.get(id) ?? `unassigned/${id}`) : reader.text(head);
+    const length = reader.uint8();
+    tags.push([key, reader.text(length & MAX_BYTES)]);
+    more = (length & HIGH_BIT) !== 0;
+  }
+  return Object.fromEntries(tags);
+}
