@@ -1,0 +1,57 @@
+// Compares the built declarations with the reports in api/. With --update, it writes them.
+import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
+import { mkdirSync, readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+
+const update = process.argv.includes('--update');
+const { name, exports } = JSON.parse(readFileSync('package.json', 'utf8'));
+const entries = Object.entries(exports).flatMap(([path, { browser, import: node }]) => {
+  const report = path === '.' ? name : path.slice(2);
+  return [
+    ...(node ? [[report, node.types]] : []),
+    ...(browser ? [[`${report}-browser`, browser.types]] : []),
+  ];
+});
+mkdirSync('api', { recursive: true });
+
+const quiet = { default: { logLevel: 'none' } };
+const drifted = entries.filter(([reportFileName, declarations]) => {
+  const config = ExtractorConfig.prepare({
+    packageJsonFullPath: resolve('package.json'),
+    configObject: {
+      projectFolder: resolve('.'),
+      mainEntryPointFilePath: resolve(declarations),
+      compiler: {
+        overrideTsconfig: {
+          compilerOptions: { target: 'es2022', module: 'nodenext', types: ['node'], skipLibCheck: true },
+          files: [resolve(declarations)],
+        },
+      },
+      // A type that is not exported is a promise all the same, if a signature uses it.
+      apiReport: {
+        enabled: true,
+        reportFileName,
+        reportFolder: 'api',
+        reportTempFolder: 'target/api',
+        includeForgottenExports: true,
+      },
+      newlineKind: 'lf',
+      messages: { extractorMessageReporting: quiet, tsdocMessageReporting: quiet },
+    },
+  });
+  const result = Extractor.invoke(config, {
+    localBuild: update,
+    messageCallback: (message) => (message.handled = message.logLevel !== 'error'),
+  });
+  return result.errorCount > 0 || (result.apiReportChanged && !update);
+});
+
+if (drifted.length > 0) {
+  const files = drifted.map(([report]) => `api/${report}.api.md`).join(', ');
+  console.error(
+    `The public API differs from ${files}. If that is meant and breaks nobody, run: npm run api -- --update`,
+  );
+  process.exitCode = 1;
+} else {
+  console.log(`${entries.length} API reports are ${update ? 'written' : 'current'}`);
+}

@@ -1,0 +1,53 @@
+// The manual's TypeScript blocks are regions of programs in examples/, which are compiled and run.
+// A comment such as <!-- example: manual/server.ts#handlers --> stands before each block; without a
+// region, the block is the whole file. This checks the blocks, and with --update rewrites them.
+import { readFileSync, readdirSync, writeFileSync } from 'node:fs';
+
+const BLOCK = /(?:<!-- example: (\S+) -->\n\n)?```ts\n(.*?)```/gs;
+const MARKER = /^\s*\/\/ #(end)?region\b/;
+
+/** A region may come in several pieces, which are joined with an empty line. */
+function excerpt(reference) {
+  const [file, region] = reference.split('#');
+  const source = readFileSync(`examples/${file}`, 'utf8');
+  const pattern = new RegExp(`^ *// #region ${region}\\n(.*?)^ *// #endregion ${region}$`, 'gms');
+  const pieces = region ? [...source.matchAll(pattern)].map((match) => match[1]) : [source];
+  if (pieces.length === 0) throw new Error(`examples/${file} has no region ${region}.`);
+  return pieces.map(dedent).join('\n');
+}
+
+function dedent(piece) {
+  const lines = piece
+    .trimEnd()
+    .split('\n')
+    .filter((line) => !MARKER.test(line));
+  const indent = Math.min(...lines.filter((line) => line.trim()).map((line) => line.search(/\S/)));
+  return `${lines.map((line) => line.slice(indent)).join('\n')}\n`;
+}
+
+const update = process.argv.includes('--update');
+const named = process.argv.slice(2).filter((argument) => argument.endsWith('.md'));
+const all = [
+  'README.md',
+  ...readdirSync('docs')
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `docs/${name}`),
+];
+const problems = [];
+let count = 0;
+
+for (const page of named.length > 0 ? named : all) {
+  const text = readFileSync(page, 'utf8');
+  const current = text.replace(BLOCK, (block, reference, code) => {
+    count++;
+    if (reference) return `<!-- example: ${reference} -->\n\n\`\`\`ts\n${excerpt(reference)}\`\`\``;
+    problems.push(`${page}: this block comes from no example: ${code.split('\n')[0]}`);
+    return block;
+  });
+  if (current === text) continue;
+  if (update) writeFileSync(page, current);
+  else problems.push(`${page} differs from its examples. Run: npm run docs -- --update`);
+}
+
+console.log(problems.join('\n') || `${count} blocks match their examples`);
+process.exitCode = problems.length > 0 ? 1 : 0;
