@@ -40,7 +40,7 @@ const NAMES = {
     'rolePrefix',
     'roleHierarchy',
   ],
-  simple: ['users', 'userService', 'throttle', 'concurrency'],
+  simple: ['users', 'userService', 'throttle', 'concurrency', 'lookupTimeout'],
   jwt: [
     'secret',
     'publicKey',

@@ -1,10 +1,11 @@
 import type { Type } from '@nestjs/common';
 import { randomUUID } from 'node:crypto';
 import { quote, type Connection, type Credentials, type Logger } from 'nest-rsocket/core';
-import { invalidCredentials } from '../errors.js';
+import { cannotVerify, invalidCredentials } from '../errors.js';
 import { hashPassword, parseStored, verifyPassword } from '../passwords/passwords.js';
 import type { UserDescription } from '../principal.js';
-import type { Awaitable } from '../support/awaitable.js';
+import { isPromise, timerAt, type Awaitable } from '../support/awaitable.js';
+import { isAtLeast } from '../support/numbers.js';
 import type { Authentication, Authenticator } from './authenticator.js';
 import { Throttle, type ThrottleOptions } from './throttle.js';
 import { WorkQueue } from './work-queue.js';
@@ -31,6 +32,8 @@ export interface SimpleOptions {
   throttle?: ThrottleOptions;
   /** Password checks that run at once. Default: 2, of Node's 4 worker threads. */
   concurrency?: number;
+  /** Milliseconds that `userService` has to answer, after which the caller gets 503. Default: 5,000. */
+  lookupTimeout?: number;
 }
 
 /** Checks each user's password format now, not at the first sign-in. */
@@ -53,6 +56,7 @@ export async function inMemoryUsers(users: readonly UserRecord[]): Promise<UserS
 export class SimpleAuthenticator implements Authenticator {
   private readonly throttle: Throttle;
   private readonly queue: WorkQueue;
+  private readonly lookupTimeout: number;
   /** A real user's hash, so that an unknown name costs the time of a wrong password. */
   private decoy: Awaitable<string> | undefined;
 
@@ -61,9 +65,12 @@ export class SimpleAuthenticator implements Authenticator {
     private readonly users: UserService,
     private readonly logger: Logger,
   ) {
-    const { concurrency = 2 } = options;
+    const { concurrency = 2, lookupTimeout = 5000 } = options;
     if (!(Number.isInteger(concurrency) && concurrency > 0))
       throw new TypeError('simple.concurrency must be 1 or more.');
+    if (!isAtLeast(lookupTimeout, 1))
+      throw new TypeError('simple.lookupTimeout is a number of milliseconds, 1 or more.');
+    this.lookupTimeout = lookupTimeout;
     this.throttle = new Throttle(options.throttle);
     this.queue = new WorkQueue(concurrency);
     this.decoy = options.users?.[0]?.password;
@@ -86,7 +93,7 @@ export class SimpleAuthenticator implements Authenticator {
     return this.queue.run(source, async () => {
       // Again, or guesses sent all at once would have passed together.
       this.throttle.check(key);
-      const record = await this.users.findByUsername(username);
+      const record = await this.lookUp(username);
       if (!(await this.matches(password, record)) || !isEnabled(record)) {
         this.throttle.recordFailure(key, record?.username);
         throw invalidCredentials();
@@ -98,8 +105,24 @@ export class SimpleAuthenticator implements Authenticator {
 
   /** `undefined` for an unknown or a disabled user. */
   async find(username: string): Promise<UserDescription | undefined> {
-    const record = await this.users.findByUsername(username);
+    const record = await this.lookUp(username);
     return isEnabled(record) ? describe(record) : undefined;
+  }
+
+  /** Bounded, since a lookup holds one of the few places in the queue. */
+  private lookUp(username: string): Awaitable<UserRecord | null | undefined> {
+    const lookup = this.users.findByUsername(username);
+    if (!isPromise(lookup)) return lookup;
+    let timer: NodeJS.Timeout;
+    return new Promise<UserRecord | null | undefined>((resolve, reject) => {
+      timer = timerAt(Date.now() + this.lookupTimeout, () => {
+        this.logger.error(
+          `The user service gave no answer in ${this.lookupTimeout} ms (simple.lookupTimeout).`,
+        );
+        reject(cannotVerify('the user service does not answer'));
+      });
+      lookup.then(resolve, reject);
+    }).finally(() => clearTimeout(timer));
   }
 
   private async matches(password: string, record: UserRecord | null | undefined): Promise<boolean> {
