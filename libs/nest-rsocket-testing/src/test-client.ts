@@ -25,7 +25,11 @@ interface Running {
   readonly app: INestMicroservice;
   readonly url: string;
   clients: number;
+  closed: boolean;
 }
+
+/** A test that leaves a call open should not wait for it. */
+const GRACE_PERIOD = 100;
 
 const running = new WeakMap<TestingModule, Promise<Running>>();
 
@@ -46,42 +50,61 @@ export async function createTestClient(
   }
   const auth = user ? mockCredentials(module, user) : clientOptions.auth;
   if (!running.has(module)) running.set(module, start(module, options));
-  const client = new InMemoryClient(await running.get(module)!, { ...clientOptions, auth });
+  return connectTo(await running.get(module)!, { ...clientOptions, auth });
+}
+
+async function connectTo(target: Running, options: Omit<RSocketClientOptions, 'url'>): Promise<TestClient> {
+  if (target.closed) {
+    throw new Error(
+      "This module's application closed with its last client. Compile the module again, or keep one client open.",
+    );
+  }
+  target.clients++;
+  let client: TestClient | undefined;
   try {
+    client = new InMemoryClient(target, options);
     await client.connect();
+    return client;
   } catch (error) {
-    await client.close();
+    await (client?.close() ?? release(target));
     throw error;
   }
-  return client;
+}
+
+async function release(target: Running): Promise<void> {
+  if (--target.clients > 0) return;
+  target.closed = true;
+  await target.app.close();
 }
 
 async function start(module: TestingModule, { server, configure }: TestClientOptions): Promise<Running> {
-  // A test that leaves a stream open should not wait for it.
-  const strategy = new RSocketServer({ gracePeriod: 100, ...server, url: 'memory://' });
+  const strategy = new RSocketServer({ gracePeriod: GRACE_PERIOD, ...server, url: 'memory://' });
   const app = module.createNestMicroservice({ strategy });
-  await configure?.(app);
-  await app.listen();
-  return { app, url: strategy.addresses[0], clients: 0 };
+  try {
+    await configure?.(app);
+    await app.listen();
+  } catch (error) {
+    // The providers exist already, and may hold sockets that would keep the test run alive.
+    await app.close().catch(() => undefined);
+    throw error;
+  }
+  return { app, url: strategy.addresses[0], clients: 0, closed: false };
 }
 
 class InMemoryClient extends RSocketClient implements TestClient {
   readonly app: INestMicroservice;
-  private released = false;
+  private released: Promise<void> | undefined;
 
   constructor(
     private readonly running: Running,
     options: Omit<RSocketClientOptions, 'url'>,
   ) {
-    super({ reconnect: false, ...options, url: running.url });
+    super({ reconnect: false, gracePeriod: GRACE_PERIOD, ...options, url: running.url });
     this.app = running.app;
-    running.clients++;
   }
 
   override async close(): Promise<void> {
     await super.close();
-    if (this.released) return;
-    this.released = true;
-    if (--this.running.clients === 0) await this.app.close();
+    await (this.released ??= release(this.running));
   }
 }

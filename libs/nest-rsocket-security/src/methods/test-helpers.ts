@@ -23,9 +23,12 @@ export function withMockUser<T>(...args: [MockUser, () => T] | [Application, Moc
 
 /** Credentials for a made-up user, as a client's `auth`. They are random, and only this application takes them. */
 export function mockCredentials(app: Application, user: MockUser): Credentials {
+  const { authenticators, principals } = securityOf(app);
   const type = `mock-${randomUUID()}`;
   const authentication = { user: withDefaults(user) };
-  securityOf(app).authenticators.add({
+  // A faulty description fails here with its reason, which a SETUP would mask.
+  principals.create(authentication.user);
+  authenticators.add({
     authenticate: (credentials) =>
       'type' in credentials && credentials.type === type ? authentication : undefined,
   });
