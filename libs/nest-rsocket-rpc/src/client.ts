@@ -56,7 +56,7 @@ function callerFor(
   { layout, emptyIsFireAndForget = true }: RpcClientOptions,
 ): (input: unknown, options?: RpcCallOptions) => unknown {
   const route = routeOf(method);
-  const codec = codecFor(method.input, method.output);
+  const codec = codecFor(method, 'client');
   const metadataEncoder = layout === 'rpc' ? encodeRpcMetadata : undefined;
   const isOneWay = hasFireAndForgetOption(method) || (emptyIsFireAndForget && returnsEmpty(method));
 

@@ -31,13 +31,25 @@ const NOT_FROM_USER_METADATA: string[] = [
  */
 export function encodeRpcMetadata(route: string, entries: readonly MetadataEntry[]): Uint8Array {
   const dot = route.lastIndexOf('.');
-  const isPlain = entries.length === 1 && entries[0].mimeType === USER_METADATA;
   const fields = [route.slice(0, dot), route.slice(dot + 1), ''].map((text) => Buffer.from(text));
   return Buffer.concat([
     uint16(VERSION),
     ...fields.flatMap((field) => [uint16(field.length), field]),
-    isPlain ? entries[0].content : encodeComposite(entries),
+    encodeUserField(entries),
   ]);
+}
+
+function encodeUserField(entries: readonly MetadataEntry[]): Uint8Array {
+  const user = entries.find(isUserMetadata);
+  const content = user?.content ?? new Uint8Array();
+  const isAlone = entries.length === (user ? 1 : 0);
+  if (isAlone && !entriesIn(content).some(isUserMetadata)) return content;
+  // Even an empty entry marks the wrapping, which would else pass for user metadata, credentials and all.
+  return encodeComposite(user ? entries : [...entries, { mimeType: USER_METADATA, content }]);
+}
+
+function isUserMetadata({ mimeType }: MetadataEntry): boolean {
+  return mimeType === USER_METADATA;
 }
 
 /** Its first two bytes can start no composite or routing metadata, so the connection's type does not matter. */

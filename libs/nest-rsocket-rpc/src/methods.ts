@@ -7,6 +7,7 @@ const { create, fromBinary, isMessage, toBinary } = loadProtobuf();
 /** `io.rsocket.rpc.options`, in proto/rsocket/options.proto. */
 const OPTIONS_FIELD = 1057;
 const FIRE_AND_FORGET_KEY = 0x08;
+const FIELDS = '[object Object]';
 
 export function routeOf(method: DescMethod): string {
   return `${method.parent.typeName}.${method.name}`;
@@ -27,14 +28,23 @@ export function emptyMessage(type: DescMessage): unknown {
   return create(type);
 }
 
+/** `create` would take an array, bytes or a promise for an object with no fields, and send an empty message. */
+function kindOf(value: unknown): string {
+  if (isMessage(value)) return value.$typeName;
+  if (value === null) return 'null';
+  return typeof value === 'object' ? Object.prototype.toString.call(value) : typeof value;
+}
+
 /** Each payload is one message, with no framing of its own. */
-export function codecFor(sent: DescMessage, received: DescMessage): CallCodec {
+export function codecFor(method: DescMethod, role: 'client' | 'server'): CallCodec {
+  const [sent, received] = role === 'client' ? [method.input, method.output] : [method.output, method.input];
+  // A handler that passes on a bad reply must not blame its own caller.
+  const blame = role === 'client' ? { status: 502 } : { code: ErrorCode.INVALID, status: 400 };
   return {
     encode(value) {
       const isNothing = value === undefined && sent.fields.length === 0;
-      const isOtherMessage = isMessage(value) && value.$typeName !== sent.typeName;
-      if (isOtherMessage || (!isNothing && (typeof value !== 'object' || value === null))) {
-        const given = isOtherMessage ? value.$typeName : value === null ? 'null' : typeof value;
+      const given = kindOf(value);
+      if (!isNothing && given !== sent.typeName && given !== FIELDS) {
         throw new TypeError(`expected a ${sent.typeName}, not ${given}`);
       }
       return toBinary(sent, create(sent, value as MessageInitShape<DescMessage>));
@@ -44,11 +54,7 @@ export function codecFor(sent: DescMessage, received: DescMessage): CallCodec {
         // A message's `bytes` fields are views of what it was read from.
         return fromBinary(received, new Uint8Array(bytes));
       } catch (cause) {
-        throw new RSocketError(`The data is no ${received.typeName}`, {
-          code: ErrorCode.INVALID,
-          status: 400,
-          cause,
-        });
+        throw new RSocketError(`The data is no ${received.typeName}`, { ...blame, cause });
       }
     },
   };

@@ -5,7 +5,14 @@ import type {
   MessageInitShape,
   MessageShape,
 } from '@bufbuild/protobuf';
-import { Controller, type Type } from '@nestjs/common';
+import {
+  Controller,
+  UseInterceptors,
+  createParamDecorator,
+  type ExecutionContext,
+  type NestInterceptor,
+  type Type,
+} from '@nestjs/common';
 import {
   PARAMTYPES_METADATA,
   ROUTE_ARGS_METADATA,
@@ -14,12 +21,12 @@ import {
 import { Ctx, MessagePattern, Payload } from '@nestjs/microservices';
 import {
   Inbound,
-  MetadataParam,
   RSOCKET,
+  RSocketContext,
   type RSocketHandlerOptions,
   type RSocketStream,
 } from 'nest-rsocket';
-import type { Observable } from 'rxjs';
+import { defaultIfEmpty, map, type Observable } from 'rxjs';
 import { USER_METADATA } from './metadata.js';
 import { codecFor, hasFireAndForgetOption, returnsEmpty, routeOf } from './methods.js';
 
@@ -71,10 +78,29 @@ export function RpcService<Service extends DescService>(
   };
 }
 
-/** The call's user metadata as bytes, or as text for a parameter declared `string`. */
+/** The call's user metadata as a `Buffer`, or as text for a parameter declared `string`. Empty is `undefined`. */
 export function RpcMetadata(): ParameterDecorator {
-  return MetadataParam(USER_METADATA);
+  return (target, key, index) => {
+    const types = Reflect.getMetadata(PARAMTYPES_METADATA, target, key!) as unknown[] | undefined;
+    const read = (_data: unknown, execution: ExecutionContext): Buffer | string | undefined => {
+      const context: unknown = execution.getArgByIndex(1);
+      const content = context instanceof RSocketContext ? context.metadata.get(USER_METADATA) : undefined;
+      if (!content?.length) return undefined;
+      const bytes = Buffer.from(content);
+      return types?.[index] === String ? bytes.toString() : bytes;
+    };
+    createParamDecorator(read)()(target, key, index);
+  };
 }
+
+/** To a channel no result is no item, but a client-streaming call takes exactly one, as Java's client insists. */
+const alwaysReply: NestInterceptor = {
+  intercept: (_context, next) =>
+    next.handle().pipe(
+      map((reply: unknown) => reply ?? {}),
+      defaultIfEmpty({}),
+    ),
+};
 
 function bind(controller: Type, method: DescMethod): void {
   const prototype = controller.prototype as Record<string, object>;
@@ -91,10 +117,13 @@ function bind(controller: Type, method: DescMethod): void {
   }
   if (!decorated.has(0)) (takesStream ? Inbound() : Payload())(prototype, key, 0);
   if (!decorated.has(1)) Ctx()(prototype, key, 1);
+  if (method.methodKind === 'client_streaming' && method.output.fields.length === 0) {
+    UseInterceptors(alwaysReply)(prototype, key, { value: prototype[key] });
+  }
 
   const options: RSocketHandlerOptions = {
     interaction: takesStream ? 'channel' : interactionsOf(method),
-    codec: codecFor(method.output, method.input),
+    codec: codecFor(method, 'server'),
   };
   MessagePattern(routeOf(method), RSOCKET, options)(prototype, key, { value: prototype[key] });
 }

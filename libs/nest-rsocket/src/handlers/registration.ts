@@ -40,7 +40,7 @@ export function register(handler: NestHandler): Registration {
     connectPattern,
     payloadClass,
   } = descriptionIn(extras);
-  const { interaction, overflow: policy = 'error', bufferSize, payloadType } = extras;
+  const { interaction, overflow: policy = 'error', bufferSize, payloadType, codec } = extras;
   const pattern = connectPattern ?? handler.pattern;
   const refuse = (problem: string): never => {
     throw new TypeError(`The route '${pattern}' of ${name} ${problem}.`);
@@ -50,6 +50,9 @@ export function register(handler: NestHandler): Registration {
       refuse(`has ${option} '${value}'; choose from ${choices.join(', ')}`);
   };
   for (const one of [interaction].flat()) checkChoice('interaction', one, Object.keys(HANDLER_NAMES));
+  if (Array.isArray(interaction) && interaction.length === 0) refuse('lists no interaction');
+  if (codec && (typeof codec.encode !== 'function' || typeof codec.decode !== 'function'))
+    refuse('needs a codec with encode and decode');
   checkChoice('overflow', policy, OVERFLOW_POLICIES);
   checkChoice('payloadType', payloadType, PAYLOAD_TYPES);
   if (bufferSize !== undefined && !(Number.isInteger(bufferSize) && bufferSize > 0))
@@ -61,7 +64,7 @@ export function register(handler: NestHandler): Registration {
     serves: interactionsOf(handler, refuse),
     dataType: payloadType ?? dataTypeOf(payloadClass),
     payloadClass,
-    codec: extras.codec,
+    codec,
     overflow: policy === 'error' && bufferSize === undefined ? undefined : { policy, bufferSize },
   };
 }

@@ -12,9 +12,11 @@ import type { Auth } from './types.js';
 /** Applies a call's options and the interceptors, and hands it to its carrier. Throws for bad options. */
 export function prepare(call: Call, carrier: Carrier): void {
   const { settings } = carrier;
-  const { auth, metadata, params, prefetch, signal, timeout } = call.options;
+  const { auth, metadata, metadataEncoder, params, prefetch, signal, timeout } = call.options;
   if (call.pattern !== undefined) call.route = expandRoute(call.pattern, params);
   if (prefetch !== undefined) checkWholeNumber('prefetch', prefetch);
+  if (metadataEncoder && isBytes(metadata))
+    throw new TypeError('A call with a metadataEncoder takes metadata as entries, not as bare bytes.');
   if (metadata !== undefined && !isBytes(metadata))
     call.metadata.push(...toEntries(metadata, settings.codecs));
   for (const interceptor of settings.clientInterceptors) interceptor.request?.(call);
