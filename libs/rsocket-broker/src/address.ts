@@ -1,6 +1,6 @@
 import { RoutePattern, Router, quote, type CallOptions } from 'nest-rsocket/core';
 import { encodeBrokerFrame, type Routing } from './frames/frames.js';
-import type { Tags } from './frames/tags.js';
+import { checkTags, type Tags } from './frames/tags.js';
 
 /** A service's name, or in full. A destination must have every tag. */
 export type Address =
@@ -14,6 +14,8 @@ export function withAddress<Options extends object = CallOptions>(
   address: Address,
   options?: Options,
 ): Options {
+  // An unset variable must not send the call to whatever a pattern names.
+  spelledOut(address);
   return { ...options, [ADDRESS]: address } as Options;
 }
 
@@ -33,10 +35,12 @@ export function describeAddress(address: Address): string {
 
 function spelledOut(address: Address): { tags: Tags; routing: Routing } {
   if (typeof address === 'string') return { tags: { ServiceName: address }, routing: 'unicast' };
-  const { service, tags, routing = 'unicast', ...others } = address;
+  if (typeof address !== 'object' || address === null)
+    throw new TypeError("An address is a service's name, or an object with service, tags and routing.");
+  const { service, tags = {}, routing = 'unicast', ...others } = address;
   const [stray] = Object.keys(others);
   if (stray) throw new TypeError(`An address has service, tags and routing. Put ${quote(stray)} under tags.`);
-  return { tags: { ...(service !== undefined && { ServiceName: service }), ...tags }, routing };
+  return { tags: { ...(service !== undefined && { ServiceName: service }), ...checkTags(tags) }, routing };
 }
 
 /** Addresses by route pattern. The most specific pattern wins, as on a server. */
@@ -45,6 +49,8 @@ export class AddressBook {
 
   /** Throws now for an address that could never be sent. */
   constructor(addresses: Readonly<Record<string, Address>>) {
+    if (typeof addresses !== 'object')
+      throw new TypeError("The option address maps route patterns to addresses, such as { '**': 'radar' }.");
     for (const [pattern, address] of Object.entries(addresses)) {
       encodeAddress(address, ANY_ID);
       this.router.add(new RoutePattern(pattern), address);

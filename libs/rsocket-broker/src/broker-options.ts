@@ -1,5 +1,6 @@
 import {
   ErrorCode,
+  MimeType,
   RSocketError,
   quote,
   type ClientInterceptor,
@@ -8,9 +9,9 @@ import {
   type OutgoingCall,
 } from 'nest-rsocket/core';
 import { AddressBook, addressIn, describeAddress, encodeAddress, type Address } from './address.js';
-import { formatId } from './frames/fields.js';
+import { encodeText, formatId } from './frames/fields.js';
 import { BROKER_FRAME_MIME_TYPE, encodeBrokerFrame } from './frames/frames.js';
-import type { Tags } from './frames/tags.js';
+import { MAX_BYTES, type Tags } from './frames/tags.js';
 
 export interface BrokerOptions {
   /** What this application registers as. The broker wants a name even from one that only calls. */
@@ -35,6 +36,8 @@ export function brokerOptions<Rest extends ClientOptions>(
   const { serviceName, brokers, tags, routeId, address, requireAddress, timeout, ...rest } = options;
   const url = [brokers ?? []].flat();
   if (url.length === 0) throw new TypeError("brokerOptions needs brokers, such as ['tcp://127.0.0.1:8001'].");
+  if ((options.metadataMimeType ?? MimeType.COMPOSITE) !== MimeType.COMPOSITE)
+    throw new TypeError('A broker reads composite metadata only. Leave metadataMimeType at its default.');
   const client = new BrokerClient({ serviceName, tags, routeId, address, requireAddress, timeout });
   return {
     ...(rest as Omit<Rest, keyof BrokerOptions>),
@@ -56,7 +59,9 @@ class BrokerClient implements ClientInterceptor {
     if (!(Number.isInteger(this.timeout) && this.timeout > 0 && this.timeout < 2 ** 31)) {
       throw new TypeError('The option timeout is a whole number of milliseconds, 1 or more.');
     }
-    // So that a bad name or tag stops start-up.
+    // ROUTE_SETUP could hold a longer name, but no address could.
+    encodeText(options.serviceName, MAX_BYTES, 'The option serviceName');
+    // So that a bad id or tag stops start-up.
     this.registration();
   }
 
@@ -65,11 +70,13 @@ class BrokerClient implements ClientInterceptor {
   }
 
   request(call: OutgoingCall): void {
-    if (call.metadata.some(({ mimeType }) => mimeType === BROKER_FRAME_MIME_TYPE)) return;
-    const address = addressIn(call.options) ?? this.addresses.find(call.route);
-    if (address === undefined)
-      return this.options.requireAddress === false ? undefined : call.fail(noAddress(call));
-    call.metadata.push({ mimeType: BROKER_FRAME_MIME_TYPE, content: encodeAddress(address, this.routeId) });
+    const hasOwnFrame = call.metadata.some(({ mimeType }) => mimeType === BROKER_FRAME_MIME_TYPE);
+    const address = hasOwnFrame ? undefined : (addressIn(call.options) ?? this.addresses.find(call.route));
+    if (address !== undefined) {
+      call.metadata.push({ mimeType: BROKER_FRAME_MIME_TYPE, content: encodeAddress(address, this.routeId) });
+    } else if (!hasOwnFrame && this.options.requireAddress !== false) {
+      return call.fail(noAddress(call));
+    }
     if (call.interaction !== 'request-response' || call.options.timeout !== undefined) return;
     // The broker holds a request until a matching service appears, however long that takes.
     const timer = setTimeout(() => call.fail(noAnswer(call, address, this.timeout)), this.timeout);
@@ -91,9 +98,10 @@ function noAddress({ route = '' }: OutgoingCall): RSocketError {
   );
 }
 
-function noAnswer({ route = '' }: OutgoingCall, address: Address, timeout: number): RSocketError {
+function noAnswer({ route = '' }: OutgoingCall, address: Address | undefined, timeout: number): RSocketError {
+  const from = address === undefined ? 'the address in its metadata' : describeAddress(address);
   return new RSocketError(
-    `The call to ${quote(route)} had no answer from ${describeAddress(address)} in ${timeout} ms. Is such a service registered with the broker?`,
+    `The call to ${quote(route)} had no answer from ${from} in ${timeout} ms. Is the broker up, and such a service registered with it?`,
     { code: ErrorCode.CANCELED, status: 504 },
   );
 }

@@ -37,7 +37,9 @@ const ROUTING_FLAGS = new Map<Routing, number>([
 
 /** Throws for a field that the format cannot hold, and names it. */
 export function encodeBrokerFrame(frame: BrokerFrame): Uint8Array {
-  const typeAndFlags = (TYPES.indexOf(frame.type) << 10) | flagsOf(frame);
+  const type = TYPES.indexOf(frame.type);
+  if (type < 1) throw new TypeError(`A broker frame's type is one of ${TYPES.slice(1).join(', ')}.`);
+  const typeAndFlags = (type << 10) | flagsOf(frame);
   return Uint8Array.from([0, 0, 0, 1, typeAndFlags >>> 8, typeAndFlags & 0xff, ...bodyOf(frame).flat()]);
 }
 

@@ -36,28 +36,35 @@ const WELL_KNOWN_KEYS = {
   BrokerClusterUri: 0x22,
 } as const;
 
-const IDS = new Map<string, number>(Object.entries(WELL_KNOWN_KEYS));
-const NAMES = new Map([...IDS].map(([name, id]) => [id, name]));
 /** On a key, it is a well-known id. On a value, another tag follows. */
 const HIGH_BIT = 0x80;
-const MAX_BYTES = 0x7f;
-const UNASSIGNED = /^unassigned\/(\d+)$/;
+export const MAX_BYTES = 0x7f;
+/** By id. One with no name gets a stand-in, so that a frame from a newer peer can be read and written again. */
+const NAMES = Array.from({ length: HIGH_BIT }, (_, id) => `unassigned/${id}`);
+for (const [name, id] of Object.entries(WELL_KNOWN_KEYS)) NAMES[id] = name;
+const IDS = new Map(NAMES.map((name, id) => [name, id]));
 
 /** A key with a well-known name travels as its id. Any other is the application's own. */
 export type Tags = { readonly [Key in keyof typeof WELL_KNOWN_KEYS]?: string } & Readonly<
   Record<string, string>
 >;
 
+/** Throws for a string or a list, whose characters or items would pass for tags. */
+export function checkTags(tags: Tags): Tags {
+  if (Object.prototype.toString.call(tags) === '[object Object]') return tags;
+  throw new TypeError("Tags are an object of strings, such as { Zone: 'north' }.");
+}
+
 export function encodeTags(tags: Tags): number[] {
-  return Object.entries(tags).flatMap(([key, text], index, all) => {
+  return Object.entries(checkTags(tags)).flatMap(([key, text], index, all) => {
     const value = encodeText(text, MAX_BYTES, `The value of the tag ${quote(key)}`);
     return [...encodeKey(key), (index < all.length - 1 ? HIGH_BIT : 0) | value.length, ...value];
   });
 }
 
 function encodeKey(key: string): number[] {
-  const id = IDS.get(key) ?? Number(UNASSIGNED.exec(key)?.[1]);
-  if (id <= MAX_BYTES) return [HIGH_BIT | id];
+  const id = IDS.get(key);
+  if (id !== undefined) return [HIGH_BIT | id];
   const name = encodeText(key, MAX_BYTES, "A tag's key");
   return [name.length, ...name];
 }
@@ -67,8 +74,7 @@ export function readTags(reader: FieldReader): Tags {
   const tags: [string, string][] = [];
   for (let more = !reader.isAtEnd; more;) {
     const head = reader.uint8();
-    const id = head & MAX_BYTES;
-    const key = head & HIGH_BIT ? (NAMES.get(id) ?? `unassigned/${id}`) : reader.text(head);
+    const key = head & HIGH_BIT ? NAMES[head & MAX_BYTES] : reader.text(head);
     const length = reader.uint8();
     tags.push([key, reader.text(length & MAX_BYTES)]);
     more = (length & HIGH_BIT) !== 0;
