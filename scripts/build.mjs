@@ -2,12 +2,14 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { bundlePage } from '../apps/demo-server/bundle-page.mjs';
 
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
 const compile = (project) => execFileSync(process.execPath, [tsc, '-p', project], { stdio: 'inherit' });
 
 rmSync('dist', { recursive: true, force: true });
 compile('tsconfig.json');
+await bundlePage('dist/esm/apps/demo-server/page');
 
 if (!process.argv.includes('--esm')) {
   compile('tsconfig.cjs.json');

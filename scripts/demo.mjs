@@ -19,6 +19,8 @@ function addressOf(server) {
   return new Promise((resolve, reject) => {
     createInterface(server.stdout).on('line', (line) => {
       const address = /listening on (tcp:\S+)/.exec(line)?.[1];
+      // The page would be gone before anyone could open it.
+      if (line.startsWith('Demo page')) return;
       console.log(address ? `${line}\n` : line);
       if (address) resolve(address);
     });

@@ -1,13 +1,14 @@
-import { NestFactory } from '@nestjs/core';
-import { RSocketServer } from 'nest-rsocket';
-import { AppModule } from './app.module.js';
+import { fileURLToPath } from 'node:url';
+import { startDemo } from './start.js';
 
 const { RSOCKET_HOST = '127.0.0.1', RSOCKET_PORT = '7878', RSOCKET_WS_PORT = '7879' } = process.env;
 
-const server = new RSocketServer({
-  url: [`tcp://${RSOCKET_HOST}:${RSOCKET_PORT}`, `ws://${RSOCKET_HOST}:${RSOCKET_WS_PORT}/rsocket`],
+const { app, server } = await startDemo({
+  host: RSOCKET_HOST,
+  tcpPort: RSOCKET_PORT,
+  httpPort: RSOCKET_WS_PORT,
+  pageDirectory: fileURLToPath(new URL('../page', import.meta.url)),
 });
-const app = await NestFactory.createMicroservice(AppModule, { strategy: server, logger: ['error', 'warn'] });
 app.enableShutdownHooks();
-await app.listen();
 console.log(`Demo server listening on ${server.addresses.join(' and ')}`);
+console.log(`Demo page at ${await app.getUrl()}/`);

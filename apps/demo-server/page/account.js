@@ -1,0 +1,44 @@
+import { byId, element, show } from './dom.js';
+
+const TIMEOUT = 10_000;
+
+export function offerSignIn(client) {
+  /** Sent with each call that needs it, since the connection itself is anonymous. */
+  let options;
+
+  async function signIn() {
+    const credentials = { username: byId('username').value, password: byId('password').value };
+    const { accessToken } = await client.send('signin.v1', credentials, { timeout: TIMEOUT });
+    options = { auth: { token: accessToken }, timeout: TIMEOUT };
+    const { name, roles } = await client.send('info.v1', undefined, options);
+    const staff = [];
+    for await (const employee of client.stream('list.v1', undefined, options)) {
+      staff.push(element('li', employee.name));
+    }
+    show('user', `${name} (${roles.join(', ')})`);
+    byId('staff').replaceChildren(...staff);
+    byId('password').value = '';
+    showAccount(true);
+  }
+
+  async function signOut() {
+    showAccount(false);
+    await client.emit('signout.v1', undefined, options);
+  }
+
+  byId('sign-in').addEventListener('submit', reporting(signIn));
+  byId('sign-out').addEventListener('click', reporting(signOut));
+}
+
+function showAccount(isSignedIn) {
+  byId('sign-in').hidden = isSignedIn;
+  byId('account').hidden = !isSignedIn;
+}
+
+function reporting(action) {
+  return (event) => {
+    event.preventDefault();
+    show('account-error', '');
+    action().catch((error) => show('account-error', error.message));
+  };
+}

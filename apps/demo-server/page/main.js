@@ -1,0 +1,30 @@
+/* global location */
+import { Client } from 'nest-rsocket/core';
+import { offerSignIn } from './account.js';
+import { byId, show } from './dom.js';
+import { sweep } from './sweep.js';
+import { track } from './track.js';
+
+const url = `${location.origin.replace(/^http/, 'ws')}/rsocket`;
+const client = new Client(url, { reconnect: { initial: true } });
+let session;
+
+/** Streams end with their connection, so each new one opens them again. */
+function openStreams(signal) {
+  for (const [name, run] of Object.entries({ sweep, track })) {
+    show(`${name}-error`, '');
+    run(client, signal).catch((error) => signal.aborted || show(`${name}-error`, error.message));
+  }
+}
+
+client.onStatus((status, reason) => {
+  show('status', status);
+  show('status-detail', reason?.message ?? url);
+  byId('status').className = status;
+  session?.abort();
+  if (status !== 'connected') return;
+  session = new AbortController();
+  openStreams(session.signal);
+});
+offerSignIn(client);
+await client.connect();
