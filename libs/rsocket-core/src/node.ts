@@ -10,6 +10,7 @@ import { resolveLimits } from './limits.js';
 import type { Acceptor } from './server/handshake.js';
 import { RunningServer, type Server } from './server/server.js';
 import { timers, type Clock } from './support/clock.js';
+import { withFrameLog } from './transports/frame-log.js';
 import { memoryTransport } from './transports/memory.js';
 import { tcpTransport, tlsClientTransport, tlsServerTransport } from './transports/tcp.js';
 import type { Transports } from './transports/transport.js';
@@ -26,6 +27,8 @@ export interface ClientOptions extends PortableClientOptions {
   tls?: ConnectionOptions;
   /** Sent with a WebSocket upgrade. */
   headers?: Record<string, string>;
+  /** Gets a readable line for each frame. Data, credentials and resume tokens are left out. */
+  logFrames?: (line: string) => void;
 }
 
 export interface ServerOptions extends EndpointOptions, WebSocketServerOptions {
@@ -56,13 +59,23 @@ function platform(transports: Transports): Platform {
   };
 }
 
+function clientPlatform(options: ClientOptions): Platform {
+  const webSocket = webSocketClientTransport(options);
+  return platform({ tls: tlsClientTransport(options.tls), ws: webSocket, wss: webSocket });
+}
+
+/** Wraps every transport, the caller's own included. An argument without `logFrames` stays as it is. */
+function applyFrameLog(argument: unknown): unknown {
+  const options = argument as ClientOptions | undefined;
+  if (!options?.logFrames) return argument;
+  const transports = { ...clientPlatform(options).transports, ...options.transports };
+  return { ...options, transports: withFrameLog(transports, options.logFrames) };
+}
+
 /** Connects on `connect()` or on its first call. */
 export class Client extends PortableClient<ClientOptions> {
   constructor(...target: UrlOrOptions<ClientOptions>) {
-    super(target, (options) => {
-      const webSocket = webSocketClientTransport(options);
-      return platform({ tls: tlsClientTransport(options.tls), ws: webSocket, wss: webSocket });
-    });
+    super(target.map(applyFrameLog) as typeof target, clientPlatform);
   }
 }
 
