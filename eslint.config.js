@@ -37,7 +37,7 @@ export default defineConfig(
     },
   },
   {
-    files: ['{libs,apps,bench}/**/*.ts'],
+    files: ['{libs,apps,bench,examples}/**/*.ts'],
     ignores: ['**/*.spec.ts'],
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
@@ -49,8 +49,9 @@ export default defineConfig(
     },
   },
   { files: ['**/*.spec.ts', 'test/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
+  { files: ['examples/**'], rules: { '@typescript-eslint/explicit-module-boundary-types': 'off' } },
   {
-    files: ['{apps,bench}/**/*.ts'],
+    files: ['{apps,bench,examples}/**/*.ts'],
     rules: { 'no-restricted-imports': ['error', { patterns: [otherLibsByPath] }] },
   },
   layer('libs/rsocket-core', [], { nest: false }),
@@ -58,5 +59,6 @@ export default defineConfig(
   layer('libs/nest-rsocket-security', ['nest-rsocket/core', 'nest-rsocket']),
   layer('libs/nest-rsocket-rpc', ['nest-rsocket/core', 'nest-rsocket']),
   layer('libs/rsocket-broker', ['nest-rsocket/core'], { nest: false }),
+  layer('libs/rsocket-telemetry', ['nest-rsocket/core'], { nest: false }),
   layer('libs/nest-rsocket-testing', ['nest-rsocket', 'nest-rsocket/security']),
 );

@@ -13,6 +13,7 @@ const shared = {
     ...Object.fromEntries(entryPoints),
     '^(\\.{1,2}/.*)\\.js$': '$1',
     '^\\./protobuf\\.cjs$': './protobuf.cts',
+    '^\\./opentelemetry\\.cjs$': './opentelemetry.cts',
   },
   transform: {
     '\\.c?ts$': [

@@ -1,0 +1,78 @@
+import type * as Api from '@opentelemetry/api';
+import type { IncomingRequest, OutgoingCall } from 'nest-rsocket/core';
+import { createInstruments, type Instruments } from './instruments.js';
+import { outcomeOf, type Side } from './outcome.js';
+
+const SCOPE = 'nest-rsocket';
+const SYSTEM = 'rsocket';
+/** The conventions' name for a method that is not known. */
+const OTHER = '_OTHER';
+
+export interface Observed {
+  readonly side: Side;
+  readonly call: IncomingRequest | OutgoingCall;
+  readonly parent: Api.Context;
+  /** Asked again at the end, since a router sets it only after the interceptors. */
+  readonly pattern: () => string | undefined;
+  readonly spanAttributes?: Api.Attributes;
+}
+
+/** Turns a request, at either end, into a span and measurements. */
+export class Recorder {
+  private readonly tracer: Api.Tracer;
+  private created: Instruments | undefined;
+
+  constructor(
+    private readonly api: typeof Api,
+    tracerProvider: Api.TracerProvider,
+    private readonly meterProvider: Api.MeterProvider,
+  ) {
+    this.tracer = tracerProvider.getTracer(SCOPE);
+  }
+
+  /** Made late: unlike a tracer, a meter from before the SDK was registered stays silent for ever. */
+  get instruments(): Instruments {
+    return (this.created ??= createInstruments(this.meterProvider.getMeter(SCOPE)));
+  }
+
+  /** Returns the context of the new span, which ends with the call. */
+  observe({ side, call, parent, pattern, spanAttributes }: Observed): Api.Context {
+    const { SpanKind, SpanStatusCode, trace } = this.api;
+    const { duration, errors, openStreams } = this.instruments[side];
+    const start = performance.now();
+    const common = { 'rpc.system.name': SYSTEM, 'rsocket.interaction': call.interaction };
+    const known = pattern();
+    const span = this.tracer.startSpan(
+      known || SYSTEM,
+      {
+        kind: side === 'server' ? SpanKind.SERVER : SpanKind.CLIENT,
+        attributes: { ...common, 'rpc.method': known || OTHER, ...spanAttributes },
+      },
+      parent,
+    );
+    const context = trace.setSpan(parent, span);
+    openStreams.add(1, common);
+
+    call.onEnd((error) => {
+      const method = pattern();
+      const { statusCode, errorType } = outcomeOf(error, side);
+      const attributes = {
+        ...common,
+        'rpc.method': method || OTHER,
+        'rpc.response.status_code': statusCode,
+        ...(errorType && { 'error.type': errorType }),
+      };
+      openStreams.add(-1, common);
+      duration.record((performance.now() - start) / 1000, attributes, context);
+      if (errorType) {
+        errors.add(1, attributes, context);
+        span.setStatus({ code: SpanStatusCode.ERROR });
+      }
+      span
+        .updateName(method || SYSTEM)
+        .setAttributes(attributes)
+        .end();
+    });
+    return context;
+  }
+}

@@ -1,0 +1,38 @@
+import type * as Api from '@opentelemetry/api';
+import type { ServerInterceptor } from 'nest-rsocket/core';
+import { errorTypeOf } from './outcome.js';
+import type { Propagation } from './propagation.js';
+import type { Recorder } from './recorder.js';
+
+export function serverInterceptor(
+  api: typeof Api,
+  recorder: Recorder,
+  propagation: Propagation,
+): ServerInterceptor {
+  return {
+    async setup(connection, next) {
+      const { server, openConnections } = recorder.instruments;
+      try {
+        await next();
+      } catch (error) {
+        server.setups.add(1, { 'error.type': errorTypeOf(error) });
+        throw error;
+      }
+      server.setups.add(1);
+      openConnections.add(1);
+      connection.onClose(() => openConnections.add(-1));
+    },
+
+    request(request, next) {
+      const { address, port } = request.connection;
+      const context = recorder.observe({
+        side: 'server',
+        call: request,
+        parent: propagation.extract(request.metadata),
+        pattern: () => request.pattern,
+        spanAttributes: { 'network.peer.address': address, 'network.peer.port': port },
+      });
+      api.context.with(context, next);
+    },
+  };
+}
