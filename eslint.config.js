@@ -58,6 +58,7 @@ export default defineConfig(
   layer('libs/nest-rsocket', ['nest-rsocket/core']),
   layer('libs/nest-rsocket-security', ['nest-rsocket/core', 'nest-rsocket']),
   layer('libs/nest-rsocket-rpc', ['nest-rsocket/core', 'nest-rsocket']),
+  layer('apps/cli', ['nest-rsocket/core'], { nest: false }),
   layer('libs/rsocket-broker', ['nest-rsocket/core'], { nest: false }),
   layer('libs/rsocket-telemetry', ['nest-rsocket/core'], { nest: false }),
   layer('libs/nest-rsocket-testing', ['nest-rsocket', 'nest-rsocket/security']),

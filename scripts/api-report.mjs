@@ -1,6 +1,6 @@
 // Compares the built declarations with the reports in api/. With --update, it writes them.
 import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
-import { mkdirSync, readFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 
 const update = process.argv.includes('--update');
@@ -14,6 +14,16 @@ const entries = Object.entries(exports).flatMap(([path, { browser, import: node 
 });
 mkdirSync('api', { recursive: true });
 
+// One entry point's imports of another resolve to a copy under node_modules, so that no report repeats another.
+const copy = resolve('target/api/node_modules', name);
+cpSync('dist/esm/libs', `${copy}/dist/esm/libs`, { recursive: true });
+cpSync('package.json', `${copy}/package.json`);
+const paths = Object.fromEntries(
+  Object.entries(exports)
+    .filter(([, targets]) => targets.import)
+    .map(([path, targets]) => [name + path.slice(1), [resolve(copy, targets.import.types)]]),
+);
+
 const quiet = { default: { logLevel: 'none' } };
 const drifted = entries.filter(([reportFileName, declarations]) => {
   const config = ExtractorConfig.prepare({
@@ -23,7 +33,13 @@ const drifted = entries.filter(([reportFileName, declarations]) => {
       mainEntryPointFilePath: resolve(declarations),
       compiler: {
         overrideTsconfig: {
-          compilerOptions: { target: 'es2022', module: 'nodenext', types: ['node'], skipLibCheck: true },
+          compilerOptions: {
+            target: 'es2022',
+            module: 'nodenext',
+            types: ['node'],
+            skipLibCheck: true,
+            paths,
+          },
           files: [resolve(declarations)],
         },
       },

@@ -1,6 +1,6 @@
 // Builds dist/esm (everything) and dist/cjs (the libraries). `--esm` skips the second.
 import { execFileSync } from 'node:child_process';
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { bundlePage } from '../apps/demo-server/bundle-page.mjs';
 
@@ -9,6 +9,7 @@ const compile = (project) => execFileSync(process.execPath, [tsc, '-p', project]
 
 rmSync('dist', { recursive: true, force: true });
 compile('tsconfig.json');
+chmodSync('dist/esm/apps/cli/src/main.js', 0o755);
 await bundlePage('dist/esm/apps/demo-server/page');
 
 if (!process.argv.includes('--esm')) {

@@ -108,7 +108,7 @@ async function startBoth(): Promise<{ tcp: ClientProxy; rsocket: RSocketClient }
   return { tcp: closeLater(tcp), rsocket: clientOf(url) };
 }
 
-const values = (client: Pick<ClientProxy, 'send'>, pattern: unknown, data: unknown = {}) =>
+const values = (client: ClientProxy, pattern: unknown, data: unknown = {}) =>
   firstValueFrom(client.send<unknown>(pattern, data).pipe(toArray()));
 
 async function servesBoth(): Promise<void> {

@@ -250,3 +250,15 @@ describe('policy classes, permissions and the test helpers', () => {
     await expect(withUser(app, 'nobody', () => files.list())).rejects.toThrow(/no enabled user/);
   });
 });
+
+it('keeps an async generator iterable where the compiler reflects its type as Promise', async () => {
+  class Reports {
+    @PreAuthorize(isAuthenticated())
+    @Reflect.metadata('design:returntype', Promise)
+    async *all() {
+      yield 'report';
+    }
+  }
+  const items = withMockUser({}, () => ({ all: new Reports().all() })).all;
+  expect(await collect(items)).toEqual(['report']);
+});

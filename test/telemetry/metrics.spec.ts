@@ -29,14 +29,15 @@ describe('metrics', () => {
     const { client, onClient, onServer } = await observedPair(routes);
     const open = async () => [
       await onServer.values('rsocket.server.open_connections'),
+      await onClient.values('rsocket.client.open_connections'),
       await onServer.values('rsocket.server.open_streams'),
       await onClient.values('rsocket.client.open_streams'),
     ];
     await client.stream('count')[Symbol.asyncIterator]().next();
-    expect(await open()).toEqual([[1], [1], [1]]);
+    expect(await open()).toEqual([[1], [1], [1], [1]]);
     await client.close();
     await source.stopped;
-    expect(await open()).toEqual([[0], [0], [0]]);
+    expect(await open()).toEqual([[0], [0], [0], [0]]);
     expect(await onClient.values('rsocket.client.setups')).toEqual([1]);
     expect(await onServer.points('rsocket.server.setups')).toEqual([{ attributes: {}, value: 1 }]);
   });

@@ -49,7 +49,7 @@ describe('a secured Nest application', () => {
     @Module({ imports: [RSocketModule] })
     class TelemetryModule {
       constructor(extensions: RSocketExtensions) {
-        extensions.use(telemetry());
+        extensions.use(telemetry(), { first: true });
       }
     }
     // #endregion module
@@ -63,6 +63,9 @@ describe('a secured Nest application', () => {
     expect(ids).toEqual(Array(40).fill(span.spanContext().spanId));
     expectChild(span, (await onClient.spans())[0]);
     expect(await onServer.values('rpc.server.call.duration')).toMatchObject([{ count: 1 }]);
+
+    await failure(lastValueFrom(client.send('hire.bob', 0)));
+    expect((await onServer.spans(2))[1].attributes['error.type']).toBe('401');
   });
 
   it('is observed through the options of its server and its client', async () => {

@@ -72,7 +72,7 @@ describe('trace context', () => {
     'records both ends where metadata is %s',
     async (metadataMimeType) => {
       const { url, onClient, onServer } = await observedPair();
-      const client = await dial(url, { metadataMimeType, ...onClient.telemetry({ propagate: false }) });
+      const client = await dial(url, { metadataMimeType, ...onClient.telemetry() });
       expect(await client.send('echo.1', 7)).toBe(7);
       expect((await onClient.spans())[0].name).toBe('echo.1');
       expect((await onServer.spans())[0].name).toBe('echo.{id}');

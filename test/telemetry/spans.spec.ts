@@ -1,6 +1,6 @@
 import { SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
 import { ErrorCode, Routes, RSocketError } from 'nest-rsocket/core';
-import { collect, failure, range } from '../support/events.js';
+import { collect, failure, range, until } from '../support/events.js';
 import { dial, expectChild, newRoutes, observedPair, Sdk, serve } from './support.js';
 
 const activeId = () => trace.getActiveSpan()?.spanContext().spanId;
@@ -47,9 +47,14 @@ describe('spans', () => {
   });
 
   it('keeps each generator in its own span through later credit, and takes a cancel for no error', async () => {
+    const stoppedIn: unknown[] = [];
     const routes = new Routes().add('ids', {
       async *requestStream() {
-        for (;;) yield activeId();
+        try {
+          for (;;) yield activeId();
+        } finally {
+          stoppedIn.push(activeId());
+        }
       },
     });
     const { client, onClient, onServer } = await observedPair(routes);
@@ -57,6 +62,8 @@ describe('spans', () => {
     const served = await onServer.spans(2);
     const ids = served.map((span) => span.spanContext().spanId).sort();
     expect(seen.sort()).toEqual(ids.map((id) => Array(5).fill(id)));
+    await until(() => stoppedIn.length === 2);
+    expect(stoppedIn.sort()).toEqual(ids);
     for (const { status, attributes } of [...served, ...(await onClient.spans(2))]) {
       expect(status.code).toBe(SpanStatusCode.UNSET);
       expect(attributes['rpc.response.status_code']).toBe('CANCELED');

@@ -18,6 +18,10 @@ export function clientInterceptor(
       recorder.instruments.client.setups.add(1);
     },
 
+    connected(connection) {
+      recorder.countWhileOpen('client', connection);
+    },
+
     request(call) {
       if (patterns.size < MAX_PATTERNS) patterns.add(call.pattern);
       const context = recorder.observe({

@@ -6,23 +6,18 @@ const DURATION_BUCKETS = [0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75,
 
 interface SideInstruments {
   readonly duration: Histogram;
+  readonly openConnections: UpDownCounter;
   readonly openStreams: UpDownCounter;
   readonly errors: Counter;
   readonly setups: Counter;
 }
 
-export interface Instruments extends Record<Side, SideInstruments> {
-  readonly openConnections: UpDownCounter;
-}
+export type Instruments = Record<Side, SideInstruments>;
 
 export function createInstruments(meter: Meter): Instruments {
   return {
     server: forSide(meter, 'server'),
     client: forSide(meter, 'client'),
-    openConnections: meter.createUpDownCounter('rsocket.server.open_connections', {
-      description: 'Connections that were accepted and have not ended',
-      unit: '{connection}',
-    }),
   };
 }
 
@@ -32,6 +27,10 @@ function forSide(meter: Meter, side: Side): SideInstruments {
       description: 'The time from a request until the end of its stream',
       unit: 's',
       advice: { explicitBucketBoundaries: DURATION_BUCKETS },
+    }),
+    openConnections: meter.createUpDownCounter(`rsocket.${side}.open_connections`, {
+      description: 'Connections that were accepted and have not ended',
+      unit: '{connection}',
     }),
     openStreams: meter.createUpDownCounter(`rsocket.${side}.open_streams`, {
       description: 'Requests in progress',

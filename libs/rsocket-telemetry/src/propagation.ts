@@ -52,5 +52,5 @@ export class Propagation {
 /** Readers take the first entry of a name, and a gateway may have copied one from its own caller. */
 function put(entries: MetadataEntry[], entry: MetadataEntry): void {
   const index = entries.findIndex(({ mimeType }) => mimeType === entry.mimeType);
-  entries[index < 0 ? entries.length : index] = entry;
+  entries[index < 0 ? entries.length : index] = { ...entry, optional: true };
 }

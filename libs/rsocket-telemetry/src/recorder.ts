@@ -1,5 +1,5 @@
 import type * as Api from '@opentelemetry/api';
-import type { IncomingRequest, OutgoingCall } from 'nest-rsocket/core';
+import type { Connection, IncomingRequest, OutgoingCall } from 'nest-rsocket/core';
 import { createInstruments, type Instruments } from './instruments.js';
 import { outcomeOf, type Side } from './outcome.js';
 
@@ -33,6 +33,12 @@ export class Recorder {
   /** Made late: unlike a tracer, a meter from before the SDK was registered stays silent for ever. */
   get instruments(): Instruments {
     return (this.created ??= createInstruments(this.meterProvider.getMeter(SCOPE)));
+  }
+
+  countWhileOpen(side: Side, connection: Connection): void {
+    const { openConnections } = this.instruments[side];
+    openConnections.add(1);
+    connection.onClose(() => openConnections.add(-1));
   }
 
   /** Returns the context of the new span, which ends with the call. */

@@ -11,7 +11,7 @@ export function serverInterceptor(
 ): ServerInterceptor {
   return {
     async setup(connection, next) {
-      const { server, openConnections } = recorder.instruments;
+      const { server } = recorder.instruments;
       try {
         await next();
       } catch (error) {
@@ -19,8 +19,7 @@ export function serverInterceptor(
         throw error;
       }
       server.setups.add(1);
-      openConnections.add(1);
-      connection.onClose(() => openConnections.add(-1));
+      recorder.countWhileOpen('server', connection);
     },
 
     request(request, next) {

@@ -1,8 +1,8 @@
 // The test of a fresh application that has installed the package. scripts/check-package.mjs runs it.
 import { BadRequestException, Controller } from '@nestjs/common';
-import { MessagePattern, Payload } from '@nestjs/microservices';
+import { ClientsModule, MessagePattern, Payload } from '@nestjs/microservices';
 import { Test } from '@nestjs/testing';
-import { Inbound, RSocketError, RSocketModule, RSocketStream } from 'nest-rsocket';
+import { Inbound, RSocketClient, RSocketError, RSocketModule, RSocketStream } from 'nest-rsocket';
 import { RSocketSecurityModule, Roles } from 'nest-rsocket/security';
 import { createTestClient } from 'nest-rsocket/testing';
 import assert from 'node:assert/strict';
@@ -58,6 +58,15 @@ test('guards a route with no optional package', async () => {
   assert.equal(await firstValueFrom(admin.send('admin')), 'in');
   await assert.rejects(firstValueFrom(ada.send('admin')), hasStatus(403));
   await Promise.all([admin.close(), ada.close()]);
+});
+
+test("is a customClass of Nest's ClientsModule", async () => {
+  const clients = ClientsModule.register([
+    { name: 'RADAR', customClass: RSocketClient, options: { url: 'memory://radar' } },
+  ]);
+  const module = await Test.createTestingModule({ imports: [clients] }).compile();
+  assert(module.get('RADAR') instanceof RSocketClient);
+  await module.close();
 });
 
 test('names the packages that a feature lacks', async () => {

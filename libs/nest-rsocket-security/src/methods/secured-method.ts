@@ -25,8 +25,9 @@ export function secure(method: Method, policies: MethodPolicies, name: string, r
   const secured: Method = function (...given) {
     const scope = currentScope();
     const run = (): unknown => runAs(scope, () => new Call(policies, scope, name).run(method, this, given));
-    if (kind === 'AsyncFunction' || returnType === Promise) return new Promise((resolve) => resolve(run()));
+    // First, since SWC reflects the type of an async generator as Promise.
     if (kind === 'AsyncGeneratorFunction') return whenIterated(run);
+    if (kind === 'AsyncFunction' || returnType === Promise) return new Promise((resolve) => resolve(run()));
     if (isObservableType) return whenSubscribed(run);
     const result = run();
     if (isPromise(result) && (kind === 'GeneratorFunction' || SYNCHRONOUS_TYPES.includes(returnType))) {

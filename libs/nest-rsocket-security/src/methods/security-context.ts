@@ -6,6 +6,7 @@ import { currentScope } from './scope.js';
 /** Inject it to learn the caller anywhere below a handler. */
 @Injectable()
 export class SecurityContext {
+  /** @internal */
   constructor(private readonly security: Security) {}
 
   /** `undefined` for an anonymous caller, and outside any request. */

@@ -10,6 +10,7 @@ import type { TokenFamily } from './token-store.js';
 /** Sign-in, refresh and sign-out. It needs the option `tokens`. */
 @Injectable()
 export class TokenService {
+  /** @internal */
   constructor(private readonly security: Security) {}
 
   /** `source`, such as the caller's address, keeps one guesser's failures from pausing the user elsewhere. */

@@ -28,7 +28,12 @@ export type RSocketClientEvents = {
 const logger = new Logger('RSocket');
 
 /** The calls of an `RSocketClient`, and of `connection.client`, which calls the other way. */
-export abstract class RSocketRequester extends ClientProxy<RSocketClientEvents, ClientStatus> {
+export abstract class RSocketRequester extends ClientProxy<RSocketClientEvents> {
+  /** Narrowed here and not by the type argument, which would keep this class from being a plain `ClientProxy`. */
+  override get status(): Observable<ClientStatus> {
+    return super.status as Observable<ClientStatus>;
+  }
+
   protected abstract get requester(): Requester;
 
   /** Request-response, on subscription. From a nest-rsocket handler, every value of its Observable arrives. */

@@ -74,7 +74,7 @@ export abstract class HandlerHost<E extends Events = Events, Status extends stri
     }
   }
 
-  /** Throws for duplicate or ambiguous routes. */
+  /** @internal Throws for duplicate or ambiguous routes. */
   protected compileHandlers(): Handlers {
     const routes = new Routes();
     // Kept apart, or a `@ConnectPattern()`, which matches anything, would make every route a known one.

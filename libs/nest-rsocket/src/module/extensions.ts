@@ -13,14 +13,17 @@ type Lists = Record<(typeof KINDS)[number], unknown[]>;
  */
 @Injectable()
 export class RSocketExtensions {
-  private readonly extensions: RSocketExtension[] = [];
+  private readonly extensions: [RSocketExtension, first: boolean][] = [];
   /** A client may exist before the provider that extends it, so its lists are kept and added to. */
   private readonly extended: Lists[] = [];
 
-  /** Codecs reach only what is made later: every server, but not every client. */
-  use(extension: RSocketExtension): void {
-    this.extensions.push(extension);
-    for (const lists of this.extended) append(lists, extension);
+  /**
+   * Codecs reach only what is made later: every server, but not every client. With `first`, interceptors
+   * stand before all others, security included.
+   */
+  use(extension: RSocketExtension, { first = false }: { first?: boolean } = {}): void {
+    this.extensions.push([extension, first]);
+    for (const lists of this.extended) add(lists, extension, first);
   }
 
   /** @internal */
@@ -31,12 +34,13 @@ export class RSocketExtensions {
       metadataExtractors: [],
       codecs: [],
     };
-    for (const extension of [options, ...this.extensions]) append(lists, extension);
+    add(lists, options, false);
+    for (const [extension, first] of this.extensions) add(lists, extension, first);
     this.extended.push(lists);
     return { ...options, ...lists };
   }
 }
 
-function append(lists: Lists, extension: RSocketExtension): void {
-  for (const kind of KINDS) lists[kind].push(...(extension[kind] ?? []));
+function add(lists: Lists, extension: RSocketExtension, first: boolean): void {
+  for (const kind of KINDS) lists[kind][first ? 'unshift' : 'push'](...(extension[kind] ?? []));
 }

@@ -9,6 +9,7 @@ import type { ClientStatus, ErrorListener, StatusListener } from './status.js';
 export class PortableClient<Options extends PortableClientOptions> extends Requester {
   private readonly pool: Pool;
 
+  /** @internal */
   constructor([first, second]: UrlOrOptions<Options>, platformFor: (options: Options) => Platform) {
     const holdsUrl = typeof first === 'object' && first !== null && 'url' in first;
     const options = holdsUrl ? first : (second ?? ({} as Options));

@@ -74,6 +74,7 @@ export class Target implements AttemptOwner {
   }
 
   onEstablished(session: Session): void {
+    const isNew = session !== this.session;
     this.attempt?.finish();
     this.attempt = undefined;
     this.session = session;
@@ -82,6 +83,7 @@ export class Target implements AttemptOwner {
     this.failures = this.refusals = 0;
     this.hasFailed = false;
     this.readySince = this.settings.clock.now();
+    if (isNew) for (const interceptor of this.settings.clientInterceptors) interceptor.connected?.(session);
     this.owner.onTargetChange();
   }
 

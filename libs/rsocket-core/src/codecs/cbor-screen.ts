@@ -1,7 +1,7 @@
 import { ByteReader, ByteWriter } from '../support/byte-cursor.js';
 import { ByteAccumulator } from '../support/byte-accumulator.js';
 
-const Major = { BYTES: 2, TEXT: 3, TAG: 6 } as const;
+const Major = { NEGATIVE: 1, BYTES: 2, TEXT: 3, TAG: 6 } as const;
 const INDEFINITE = 31;
 const FOUR_BYTE_LENGTH = 26;
 const BREAK = 0xff;
@@ -19,6 +19,7 @@ const MAX_BIGNUM_BYTES = 255;
  * - Jackson sends a long string in chunks, which the decoder cannot read, so they are joined.
  * - The decoder has tags that build regular expressions, generate code and share references. No peer
  *   gets to use them.
+ * - An integer that a number would round becomes a bignum, and so a BigInt.
  * - A set or a typed array copies its content, so a pile of such tags would copy it over and over.
  */
 export function toPlainCbor(bytes: Uint8Array): Uint8Array {
@@ -40,7 +41,12 @@ export function toPlainCbor(bytes: Uint8Array): Uint8Array {
       continue;
     }
     const argument = readArgument(reader, head);
-    if (isString) reader.bytes(argument);
+    if (major <= Major.NEGATIVE && argument + major > Number.MAX_SAFE_INTEGER) {
+      output ??= new ByteAccumulator();
+      output.append(bytes.subarray(copiedUpTo, start));
+      output.append(Uint8Array.of((Major.TAG << 5) | (2 + major), (Major.BYTES << 5) | 8));
+      copiedUpTo = start + 1;
+    } else if (isString) reader.bytes(argument);
     else if (major === Major.TAG && isBignumTag(argument)) skipBignum(reader);
     else if (major === Major.TAG && !isDataTag(argument))
       throw new RangeError(`unsupported CBOR tag ${argument}`);

@@ -76,6 +76,8 @@ export class Outlet {
       while (!this.stopped && this.stream.sending) {
         if (!this.stream.isReady()) {
           await new Promise<void>((resolve) => (this.wake = resolve));
+          // Only now: a CANCEL may follow a REQUEST_N in one read, before this loop has run again.
+          this.wake = undefined;
           continue;
         }
         const result = await iterator.next();
@@ -157,9 +159,7 @@ export class Outlet {
   }
 
   private wakeUp(): void {
-    const { wake } = this;
-    this.wake = undefined;
-    wake?.();
+    this.wake?.();
   }
 
   private endSource(): void {

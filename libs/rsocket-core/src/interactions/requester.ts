@@ -18,6 +18,7 @@ export interface MetadataPushOptions extends Pick<CallOptions, 'auth' | 'params'
 
 /** Makes calls. A `route` of `null` sends none, for a peer that does no routing. */
 export class Requester {
+  /** @internal */
   constructor(private readonly carrier: Carrier) {}
 
   /** Request-response. Resolves to `undefined` for an empty response. */

@@ -159,6 +159,8 @@ export interface OutgoingCall {
 export interface ClientInterceptor {
   /** Runs for each new SETUP. Add to `metadata`. */
   setup?(setup: { readonly url: string; readonly metadata: MetadataEntry[] }): void | Promise<void>;
+  /** Runs when the server has accepted it. */
+  connected?(connection: Connection): void;
   /** Runs once for each call, in the caller's async context. */
   request?(call: OutgoingCall): void;
 }

@@ -9,6 +9,8 @@ const MAX_CONTENT_BYTES = 0xffffff;
 export interface MetadataEntry {
   readonly mimeType: string;
   readonly content: Uint8Array;
+  /** Left out, in place of failing the call, where the connection's metadata is not composite. */
+  readonly optional?: boolean;
 }
 
 /** Each entry is a MIME type, a 24-bit length and the content. `start` holds entries that are encoded already. */

@@ -70,7 +70,7 @@ export class MetadataWriter {
   /** Without composite metadata, the field holds one thing. */
   private single({ route, entries = [], verbatim }: MetadataParts): Uint8Array | undefined {
     const { mimeType } = this;
-    const all = [...entries];
+    const all = entries.filter((entry) => !entry.optional);
     if (verbatim) all.push({ mimeType, content: verbatim });
     if (route !== undefined) {
       const content = encodeRouting([route]);
