@@ -13,8 +13,8 @@ export interface PasswordFormat {
 
 const BCRYPT_MAX_BYTES = 72;
 
-const loadBcrypt = (): Promise<typeof import('@node-rs/bcrypt')> =>
-  optionalPeer('A {bcrypt} password', '@node-rs/bcrypt', () => import('@node-rs/bcrypt'));
+const loadBcrypt = (): Promise<typeof import('bcrypt')> =>
+  optionalPeer('A {bcrypt} password', 'bcrypt', () => import('bcrypt'));
 const loadArgon2 = (): Promise<typeof import('@node-rs/argon2')> =>
   optionalPeer('An {argon2} password', '@node-rs/argon2', () => import('@node-rs/argon2'));
 
@@ -28,7 +28,13 @@ const bcrypt: PasswordFormat = {
   load: loadBcrypt,
   async verify(password, encoded) {
     expectShape(encoded, /^\$2[aby]\$\d\d\$[./A-Za-z0-9]{53}$/);
-    const matches = await (await loadBcrypt()).verify(password, encoded);
+    // `$2y$` is PHP's name for `$2b$`, and the library knows only the latter.
+    const matches = await (
+      await loadBcrypt()
+    ).compare(
+      password,
+      encoded.replace('$2y$', () => '$2b$'),
+    );
     // bcrypt reads 72 bytes, and would take any password that merely starts right.
     return matches && Buffer.byteLength(password) <= BCRYPT_MAX_BYTES;
   },
@@ -38,7 +44,7 @@ const bcrypt: PasswordFormat = {
         `bcrypt takes at most ${BCRYPT_MAX_BYTES} bytes. Use argon2 or scrypt for a longer password.`,
       );
     }
-    return (await loadBcrypt()).hash(password, { cost: 10 });
+    return (await loadBcrypt()).hash(password, 10);
   },
 };
 
