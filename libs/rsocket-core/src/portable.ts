@@ -1,7 +1,7 @@
 // What `nest-rsocket/core` exports on every platform.
 
-export type { ClientStatus } from './client/status.js';
 export type { SetupOptions } from './client/options.js';
+export type { ClientStatus } from './client/status.js';
 export { cborCodec } from './codecs/cbor.js';
 export type { CallCodec, Codec } from './codecs/codec.js';
 export { RawPayload, type DataType } from './codecs/data.js';
@@ -13,6 +13,7 @@ export type {
   Auth,
   CallOptions,
   ClientInterceptor,
+  Connection,
   Handler,
   IncomingRequest,
   Interaction,
@@ -21,11 +22,10 @@ export type {
   OutgoingCall,
   Overflow,
   Responder,
-  Connection,
   ServerInterceptor,
 } from './interactions/types.js';
 export type { Limits } from './limits.js';
-export { decodeCredentials, encodeCredentials, type Credentials } from './metadata/authentication.js';
+export { decodeCredentials, type Credentials } from './metadata/authentication.js';
 export { decodeComposite, encodeComposite, type MetadataEntry } from './metadata/composite.js';
 export type { MetadataExtractor } from './metadata/metadata-reader.js';
 export type { Metadata } from './metadata/metadata.js';

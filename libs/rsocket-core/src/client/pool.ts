@@ -8,7 +8,7 @@ import { resolveUrl } from '../transports/url.js';
 import { Balancer } from './balancer.js';
 import type { ClientSettings } from './options.js';
 import { Status } from './status.js';
-import { Target, isRefusal, type TargetOwner } from './target.js';
+import { Target, closedByClient, isRefusal, type TargetOwner } from './target.js';
 
 const MAX_MOVES = 3;
 /** For this long, calls fail with the server's last refusal, so that a loop of them makes no loop of SETUPs. */
@@ -58,7 +58,7 @@ export class Pool implements Carrier, TargetOwner {
     if (this.closing) {
       const closes = this.closes;
       await this.closing;
-      if (closes !== this.closes) throw connectionClosed('The client closed the connection');
+      if (closes !== this.closes) throw closedByClient();
     }
     this.closed = false;
     if (this.status.value === 'disconnected') this.start();
@@ -182,7 +182,7 @@ export class Pool implements Carrier, TargetOwner {
       gracePeriod,
       () => this.unsettled === 0 && ![...this.sessions].some(owesAnswer),
     );
-    const reason = connectionClosed('The client closed the connection');
+    const reason = closedByClient();
     this.stop(reason);
     for (const session of this.sessions) session.engine.close(reason);
     await this.progress.until(() => this.links.size === 0);

@@ -1,7 +1,6 @@
 import { FrameType, type SetupFrame } from '../frames/frame.js';
 import { toEntries } from '../interactions/payload-format.js';
-import { encodeCredentials } from '../metadata/authentication.js';
-import { MimeType } from '../metadata/mime-types.js';
+import { credentialsEntry } from '../metadata/authentication.js';
 import { NATIVE_MARK, RENEWAL_MARK } from '../metadata/native.js';
 import { expandRoute } from '../routing/route-pattern.js';
 import { isBytes, randomBytes, toBytes } from '../support/bytes.js';
@@ -14,8 +13,7 @@ export async function buildSetup(url: string, settings: ClientSettings): Promise
   const { auth, setup, format, keepAlive } = settings;
   const entries = toEntries(setup.metadata, settings.codecs);
   const credentials = typeof auth === 'function' ? await auth() : auth;
-  if (credentials)
-    entries.push({ mimeType: MimeType.AUTHENTICATION, content: encodeCredentials(credentials) });
+  if (credentials) entries.push(credentialsEntry(credentials));
   for (const interceptor of settings.clientInterceptors)
     await interceptor.setup?.({ url, metadata: entries });
   const verbatim = isBytes(setup.metadata) ? setup.metadata : undefined;

@@ -65,7 +65,7 @@ export class Target implements AttemptOwner {
   /** Makes no more attempts. A session that is up finishes its streams, and then closes. */
   stop(): void {
     const { session, attempt } = this;
-    const reason = connectionClosed('The client closed the connection');
+    const reason = closedByClient();
     this.state = 'stopped';
     this.session = this.attempt = undefined;
     this.cancelRetry?.();
@@ -172,4 +172,8 @@ export class Target implements AttemptOwner {
 /** The server said no to this SETUP, and not merely for now. */
 export function isRefusal({ code, status }: RSocketError): boolean {
   return isHandshakeCode(code) && status !== 429 && status !== 503 && status !== 504;
+}
+
+export function closedByClient(): RSocketError {
+  return connectionClosed('The client closed the connection');
 }

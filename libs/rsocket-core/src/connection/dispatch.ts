@@ -90,7 +90,7 @@ function admit(engine: Engine, kind: StreamKind, id: number, requestN: number): 
 }
 
 function refusalOf(engine: Engine, { kind, isOneWay }: Stream, requestN: number): RSocketError | undefined {
-  const { leases, drainingFor, limits } = engine;
+  const { leases, drainingFor, limits, streams } = engine;
   if (leases && kind !== FrameType.METADATA_PUSH && !leases.granted.use()) {
     const wasOnItsWay = isOneWay && leases.granted.useWithdrawn();
     if (!wasOnItsWay) return rejected('The lease is used up or has expired. Wait for the next LEASE', 429);
@@ -98,7 +98,7 @@ function refusalOf(engine: Engine, { kind, isOneWay }: Stream, requestN: number)
   if (requestN === 0 && carriesRequestN(kind)) return invalid('The initial request-n must be above 0');
   // The sender of a one-way request could not be told to try elsewhere, so that one still runs.
   if (drainingFor && !drainingFor.remote && !isOneWay) return rejected(drainingFor.message);
-  if (engine.streams.incoming >= limits.maxStreams) {
+  if (streams.incoming >= limits.maxStreams) {
     return overLimit('The number of open requests', 'maxStreams', limits, ErrorCode.REJECTED);
   }
   return undefined;

@@ -19,7 +19,7 @@ const WRITE_BYTES = 256 * 1024;
 /** Streams woken per turn. Each may produce an item of any size before the next check. */
 const WAKE_BATCH = 32;
 
-export type WrittenCallback = (error?: RSocketError) => void;
+type WrittenCallback = (error?: RSocketError) => void;
 
 /** A connection's outgoing frames. Those of one turn leave together, connection frames first. */
 export class Outbox {

@@ -94,13 +94,13 @@ export interface PayloadFrame<Data extends Content = Uint8Array> extends Payload
   readonly requestN: number;
 }
 
-export interface RequestNFrame {
+interface RequestNFrame {
   readonly type: FrameType.REQUEST_N;
   readonly streamId: number;
   readonly requestN: number;
 }
 
-export interface CancelFrame {
+interface CancelFrame {
   readonly type: FrameType.CANCEL;
   readonly streamId: number;
 }
@@ -112,7 +112,7 @@ export interface ErrorFrame {
   readonly data: Uint8Array;
 }
 
-export interface MetadataPushFrame {
+interface MetadataPushFrame {
   readonly type: FrameType.METADATA_PUSH;
   readonly streamId: number;
   readonly metadata: Uint8Array;
@@ -128,13 +128,13 @@ export interface ResumeFrame {
   readonly firstAvailablePosition: number;
 }
 
-export interface ResumeOkFrame {
+interface ResumeOkFrame {
   readonly type: FrameType.RESUME_OK;
   readonly streamId: number;
   readonly receivedPosition: number;
 }
 
-export interface ExtensionFrame extends Payload {
+interface ExtensionFrame extends Payload {
   readonly type: FrameType.EXT;
   readonly streamId: number;
   readonly ignorable: boolean;

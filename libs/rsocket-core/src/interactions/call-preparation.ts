@@ -1,6 +1,5 @@
 import { ErrorCode, RSocketError, asRSocketError, canceled } from '../errors.js';
-import { encodeCredentials, type Credentials } from '../metadata/authentication.js';
-import { MimeType } from '../metadata/mime-types.js';
+import { credentialsEntry, type Credentials } from '../metadata/authentication.js';
 import { expandRoute } from '../routing/route-pattern.js';
 import { isBytes } from '../support/bytes.js';
 import type { Clock } from '../support/clock.js';
@@ -40,9 +39,7 @@ async function carryWithFresh(
 
 function carry(call: Call, carrier: Carrier, credentials: Credentials | undefined): void {
   if (call.ended) return;
-  if (credentials) {
-    call.metadata.push({ mimeType: MimeType.AUTHENTICATION, content: encodeCredentials(credentials) });
-  }
+  if (credentials) call.metadata.push(credentialsEntry(credentials));
   carrier.carry(call);
 }
 

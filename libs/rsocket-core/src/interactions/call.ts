@@ -24,7 +24,7 @@ import { Outlet, type OutletOwner } from './outlet.js';
 import type { Session } from './session.js';
 import type { CallOptions, Interaction, OutgoingCall } from './types.js';
 
-/** Finds a connection for a call, now or later, and then calls its `open` or its `fail`. */
+/** Finds a session for a call, now or later, and then calls its `open` or its `fail`. */
 export interface Carrier {
   readonly settings: Settings;
   /** Throws to refuse a new call. After a true, `onSettled` follows when it is written, answered or over. */
@@ -58,7 +58,7 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
   /** Where the items of a stream or a channel go. */
   readonly inbox: Inbox<unknown> | undefined;
   rejectedBy: Session[] | undefined;
-  private connection: Session | undefined;
+  private session: Session | undefined;
   private stream: Stream | undefined;
   private outlet: Outlet | undefined;
   private entries: MetadataEntry[] | undefined;
@@ -101,7 +101,7 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
       this.kind === 'send' &&
       this.route !== undefined &&
       !this.options.metadataEncoder &&
-      this.connection!.peerIsNative
+      this.session!.peerIsNative
     );
   }
 
@@ -115,9 +115,9 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
     return this;
   }
 
-  open(connection: Session): void {
-    const { engine, format } = connection;
-    this.connection = connection;
+  open(session: Session): void {
+    const { engine, format } = session;
+    this.session = session;
     try {
       const ownTypes = this.entries && new Metadata(this.entries, undefined);
       this.requestCodec = ownTypes && !isBytes(this.data) ? format.requestCodec(ownTypes) : format.codec;
@@ -157,7 +157,7 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
     const { codec } = this.options;
     const value = codec ? new RawPayload(toBytes(codec.encode(item))) : item;
     return this.requestSent
-      ? this.connection!.format.encodeItem(value, this.requestCodec!)
+      ? this.session!.format.encodeItem(value, this.requestCodec!)
       : this.encodeRequest(value);
   }
 
@@ -175,7 +175,7 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
   }
 
   onPayload(payload: Payload): void {
-    const { format, peerIsNative } = this.connection!;
+    const { format, peerIsNative } = this.session!;
     try {
       const { codec, responseType } = this.options;
       const value = codec
@@ -216,11 +216,11 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
   private mayMove(error: RSocketError): boolean {
     // A channel's source cannot be read twice.
     const isUntouched = error.remote && hasCode(error, ErrorCode.REJECTED) && !this.answered && !this.outlet;
-    return isUntouched && this.carrier.mayMove?.(this, this.connection!) === true;
+    return isUntouched && this.carrier.mayMove?.(this, this.session!) === true;
   }
 
   private move(): void {
-    (this.rejectedBy ??= []).push(this.connection!);
+    (this.rejectedBy ??= []).push(this.session!);
     this.stream = undefined;
     this.requestSent = false;
     this.carrier.carry(this);
@@ -234,7 +234,7 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
 
   private encodeRequest(value: unknown): Payload<Content> {
     const { route, entries, options, requestCodec } = this;
-    const { format } = this.connection!;
+    const { format } = this.session!;
     this.requestSent = true;
     if (options.metadataEncoder) {
       const { data } = format.encodeItem(value, requestCodec!);
@@ -253,7 +253,7 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
   private sendRequest(type: RequestType): void {
     // The values of a `send` go straight to its observer, so they need no window.
     const credit = this.inbox ? Inbox.firstWindow(this.options.prefetch) : UNBOUNDED;
-    const stream = (this.stream = this.connection!.engine.open(type, credit, this));
+    const stream = (this.stream = this.session!.engine.open(type, credit, this));
     if (this.inbox) this.inbox.stream = stream;
     if (type === FrameType.REQUEST_CHANNEL) {
       this.outlet = new Outlet(stream, this);

@@ -47,7 +47,7 @@ export class Outlet {
   }
 
   onReady(): void {
-    this.wakeUp();
+    this.wake?.();
     try {
       while (this.hasBacklog && this.stream.isReady()) this.send(this.takeOldest());
       if (!this.hasBacklog && !this.stopped) this.afterBacklog?.();
@@ -62,7 +62,7 @@ export class Outlet {
     this.stopped = true;
     while (this.hasBacklog) this.takeOldest();
     // A waiting loop ends the source itself, so that `finally` runs in the handler's async context.
-    if (this.wake) this.wakeUp();
+    if (this.wake) this.wake();
     else this.endSource();
   }
 
@@ -156,10 +156,6 @@ export class Outlet {
   private fail(error: unknown): void {
     this.owner.onSourceError(error);
     this.stop();
-  }
-
-  private wakeUp(): void {
-    this.wake?.();
   }
 
   private endSource(): void {

@@ -1,7 +1,6 @@
-import { encodeCredentials } from '../metadata/authentication.js';
+import { credentialsEntry } from '../metadata/authentication.js';
 import { encodeComposite, type MetadataEntry } from '../metadata/composite.js';
 import type { Metadata } from '../metadata/metadata.js';
-import { MimeType } from '../metadata/mime-types.js';
 import { RENEWAL_MARK } from '../metadata/native.js';
 import { describeError } from '../support/log.js';
 import type { Session } from './session.js';
@@ -69,8 +68,7 @@ export class RenewalAnswers implements Renewal {
     const entries: MetadataEntry[] = [RENEWAL_MARK];
     try {
       const credentials = await this.auth();
-      if (credentials)
-        entries.push({ mimeType: MimeType.AUTHENTICATION, content: encodeCredentials(credentials) });
+      if (credentials) entries.push(credentialsEntry(credentials));
     } finally {
       // An empty answer spares the server its timeout.
       this.session.engine.sender.pushMetadata(encodeComposite(entries));

@@ -7,19 +7,19 @@ import type { Metadata } from '../metadata/metadata.js';
 import { SEND_TAG } from '../metadata/native.js';
 import { NO_PARAMS, type RouteParams } from '../routing/route-pattern.js';
 import { isPromise, isSequence, isSubscribable, type Source } from '../support/async.js';
-import type { Session } from './session.js';
 import { Inbox } from './inbox.js';
 import { mapError, toPublicError } from './masking.js';
 import { ReceivedMessage } from './message.js';
 import { Outlet, type OutletOwner } from './outlet.js';
 import { handlerFor, notSupported } from './routes.js';
+import type { Session } from './session.js';
 import { drain, onlyValue } from './single-result.js';
 import type { IncomingRequest, Interaction, Overflow } from './types.js';
 
-function interactionOf(stream: Stream, metadata: Metadata, connection: Session): Interaction {
+function interactionOf(stream: Stream, metadata: Metadata, session: Session): Interaction {
   switch (stream.kind) {
     case FrameType.REQUEST_STREAM:
-      return connection.peerIsNative && metadata.routingTags[1] === SEND_TAG ? 'request-response' : 'stream';
+      return session.peerIsNative && metadata.routingTags[1] === SEND_TAG ? 'request-response' : 'stream';
     case FrameType.REQUEST_RESPONSE:
       return 'request-response';
     case FrameType.REQUEST_FNF:

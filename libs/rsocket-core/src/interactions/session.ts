@@ -2,7 +2,7 @@ import { Engine, type EngineListener, type Terms } from '../connection/engine.js
 import type { Link } from '../connection/link.js';
 import type { Role } from '../connection/stream-table.js';
 import type { Stream } from '../connection/stream.js';
-import { asRSocketError, RSocketError, connectionClosed } from '../errors.js';
+import { RSocketError, asRSocketError, connectionClosed } from '../errors.js';
 import { FrameType, type Payload } from '../frames/frame.js';
 import type { Metadata } from '../metadata/metadata.js';
 import { NATIVE_ANSWER, RENEWAL_MARK } from '../metadata/native.js';
@@ -19,15 +19,15 @@ import { Requester } from './requester.js';
 import type { Connection, IncomingRequest, Interaction, Message, Responder } from './types.js';
 import { WaitingCalls } from './waiting-calls.js';
 
-/** The client or the server that a connection belongs to. */
+/** The client or the server that a session belongs to. */
 export interface SessionOwner {
   readonly settings: Settings;
-  onEstablished?(connection: Session): void;
-  onCapacity?(connection: Session): void;
-  onSuspended?(connection: Session, reason: RSocketError): void;
-  onDraining?(connection: Session, reason: RSocketError): void;
-  onClose(connection: Session, reason: RSocketError): void;
-  onFinished?(connection: Session): void;
+  onEstablished?(session: Session): void;
+  onCapacity?(session: Session): void;
+  onSuspended?(session: Session, reason: RSocketError): void;
+  onDraining?(session: Session, reason: RSocketError): void;
+  onClose(session: Session, reason: RSocketError): void;
+  onFinished?(session: Session): void;
 }
 
 const NO_RESPONDER: Responder = {};
@@ -167,7 +167,7 @@ export class Session implements Connection, EngineListener, Carrier {
     return this.hasLeaseFor(call) && !this.engine.isBackedUp;
   }
 
-  /** Why not. */
+  /** Why a call cannot leave now. */
   obstacle(): RSocketError {
     const message = this.engine.isBackedUp ? 'The peer is not reading' : 'The peer has granted no lease';
     return new RSocketError(message, { status: 503 });
@@ -183,7 +183,8 @@ export class Session implements Connection, EngineListener, Carrier {
   }
 
   onRequest(stream: Stream, payload: Payload): void {
-    if (stream.kind === FrameType.METADATA_PUSH && !this.engine.established) {
+    const isPush = stream.kind === FrameType.METADATA_PUSH;
+    if (isPush && !this.engine.established) {
       const isAnswer = sameBytes(payload.metadata!, NATIVE_ANSWER);
       this.engine.peerIsNative ||= isAnswer;
       if (isAnswer) return stream.complete();
@@ -195,7 +196,6 @@ export class Session implements Connection, EngineListener, Carrier {
     } catch (error) {
       return stream.refuse(asRSocketError(error));
     }
-    const isPush = stream.kind === FrameType.METADATA_PUSH;
     if (isPush && this.renewal && this.peerIsNative && request.metadata.get(RENEWAL_MARK.mimeType)) {
       stream.complete();
       return this.renewal.onPush(request.metadata);

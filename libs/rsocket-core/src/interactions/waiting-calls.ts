@@ -1,4 +1,4 @@
-import { ErrorCode, RSocketError } from '../errors.js';
+import { ErrorCode, RSocketError, hasCode } from '../errors.js';
 import type { CancelTimer } from '../support/clock.js';
 import type { Call } from './call.js';
 import type { Settings } from './options.js';
@@ -88,7 +88,7 @@ export class WaitingCalls {
 
   private gaveUp(call: Call, why: string): RSocketError {
     const cause = this.obstacle();
-    const code = cause.code === Number(ErrorCode.APPLICATION_ERROR) ? cause.code : ErrorCode.CONNECTION_ERROR;
+    const code = hasCode(cause, ErrorCode.APPLICATION_ERROR) ? cause.code : ErrorCode.CONNECTION_ERROR;
     return new RSocketError(`${call.name} was not sent: ${why}. ${cause.message}`, {
       code,
       status: 503,

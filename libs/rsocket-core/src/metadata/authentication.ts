@@ -1,6 +1,7 @@
 import { ByteReader } from '../support/byte-cursor.js';
 import { concat, decodeUtf8, encodeUtf8 } from '../support/bytes.js';
-import { encodeName, readName } from './mime-types.js';
+import type { MetadataEntry } from './composite.js';
+import { MimeType, encodeName, readName } from './mime-types.js';
 
 /** The well-known authentication types. A type's id is its index. */
 const AUTH_TYPES = ['simple', 'bearer'];
@@ -10,6 +11,10 @@ export type Credentials =
   | { readonly token: string }
   /** An authentication type of your own. */
   | { readonly type: string; readonly payload: Uint8Array };
+
+export function credentialsEntry(credentials: Credentials): MetadataEntry {
+  return { mimeType: MimeType.AUTHENTICATION, content: encodeCredentials(credentials) };
+}
 
 /** The content of a `message/x.rsocket.authentication.v0` entry. */
 export function encodeCredentials(credentials: Credentials): Uint8Array {

@@ -27,14 +27,14 @@ export interface HandshakeOwner extends SessionOwner {
   /** Throws if there is none. */
   checkRoomForSession(): void;
   onHandshakeDone(handshake: Handshake): void;
-  onAccepted(connection: Session): void;
+  onAccepted(session: Session): void;
 }
 
 /** A new link, from its first frame until its SETUP or RESUME is accepted or refused. */
 export class Handshake implements LinkListener, MemoryHolder {
   readonly queuedBytes = 0;
   private readonly memory: MemoryAccount;
-  private connection: Session | undefined;
+  private session: Session | undefined;
   /** A client may send requests right behind its SETUP. None of them runs before it is accepted. */
   private readonly held: IncomingFrame[] = [];
   private heldBytes = 0;
@@ -57,7 +57,7 @@ export class Handshake implements LinkListener, MemoryHolder {
     if (!this.finish()) return;
     // The acceptor may keep this handshake alive for long.
     this.held.length = 0;
-    if (this.connection) this.connection.engine.close(error);
+    if (this.session) this.session.engine.close(error);
     else this.link.close([encodeFrame(toErrorFrame(0, error, false))]);
   }
 
@@ -69,7 +69,7 @@ export class Handshake implements LinkListener, MemoryHolder {
   }
 
   onFrame(frame: IncomingFrame): boolean {
-    const engine = this.connection?.engine;
+    const engine = this.session?.engine;
     if (!engine) {
       this.onFirstFrame(frame);
     } else if (engine.streams.isOurs(frame.streamId) || frame.type === FrameType.LEASE) {
@@ -88,16 +88,16 @@ export class Handshake implements LinkListener, MemoryHolder {
     const bytes = this.heldBytes + this.link.bufferedBytes;
     if (!this.done) this.memory.report(bytes);
     if (this.done || bytes <= limits.maxSetupBytes) return;
-    if (this.connection) this.link.pause();
+    if (this.session) this.link.pause();
     else this.refuse(overLimit('The SETUP frame', 'maxSetupBytes', limits, ErrorCode.INVALID_SETUP));
   }
 
   onWritable(): void {
-    this.connection?.engine.onWritable();
+    this.session?.engine.onWritable();
   }
 
   onGarbage(error: RSocketError): void {
-    this.refuse(this.connection ? error : withCode(error, ErrorCode.INVALID_SETUP));
+    this.refuse(this.session ? error : withCode(error, ErrorCode.INVALID_SETUP));
   }
 
   onLost(cause: unknown): void {
@@ -105,7 +105,7 @@ export class Handshake implements LinkListener, MemoryHolder {
     if (this.held.some(({ type }) => type === FrameType.REQUEST_FNF || type === FrameType.METADATA_PUSH))
       return;
     this.finish();
-    this.connection?.engine.destroy(connectionError('The client left during the setup', cause));
+    this.session?.engine.destroy(connectionError('The client left during the setup', cause));
   }
 
   private onFirstFrame(frame: IncomingFrame): void {
@@ -140,42 +140,42 @@ export class Handshake implements LinkListener, MemoryHolder {
     try {
       // A SETUP that cannot be served is refused at once, before the next frame of the same read.
       this.server.checkRoomForSession();
-      this.connection = newSession(frame, this.link.peer, this.server);
-      await this.accept(this.connection);
+      this.session = newSession(frame, this.link.peer, this.server);
+      await this.accept(this.session);
     } catch (error) {
       this.refuse(this.toRefusal(error));
     }
   }
 
-  private async accept(connection: Session): Promise<void> {
+  private async accept(session: Session): Promise<void> {
     const { server, link } = this;
-    const { engine } = connection;
+    const { engine } = session;
     engine.attach(link);
     link.listen(this, maxFrameBytes(engine.limits));
     if (engine.peerIsNative) engine.sender.pushMetadata(NATIVE_ANSWER);
 
-    await this.decide(connection, 0);
-    if (this.done || connection.isClosed) return void this.finish();
-    server.resumable.add(connection);
+    await this.decide(session, 0);
+    if (this.done || session.isClosed) return void this.finish();
+    server.resumable.add(session);
     this.finish();
-    server.onAccepted(connection);
-    if (connection.isClosed) return;
-    connection.start();
+    server.onAccepted(session);
+    if (session.isClosed) return;
+    session.start();
     link.resume(this.held);
   }
 
   /** Runs the interceptors from `index` on, and then the acceptor. */
-  private async decide(connection: Session, index: number): Promise<void> {
+  private async decide(session: Session, index: number): Promise<void> {
     const interceptor = this.server.settings.serverInterceptors.at(index);
     if (this.done) return;
-    if (!interceptor) return void (connection.responder = (await this.server.acceptor(connection)) ?? {});
+    if (!interceptor) return void (session.responder = (await this.server.acceptor(session)) ?? {});
     let rest: Promise<void> | undefined;
     const next = (): Promise<void> => {
-      rest ??= this.decide(connection, index + 1);
+      rest ??= this.decide(session, index + 1);
       rest.catch(ignore);
       return rest;
     };
-    await interceptor.setup?.(connection, next);
+    await interceptor.setup?.(session, next);
     // A refusal further on stands, even if the interceptor caught it.
     await next();
   }
@@ -183,13 +183,12 @@ export class Handshake implements LinkListener, MemoryHolder {
   private toRefusal(error: unknown): RSocketError {
     if (error instanceof RSocketError && !error.remote) {
       if (isHandshakeCode(error.code)) return error;
-      if (!this.connection && hasCode(error, ErrorCode.CONNECTION_ERROR)) return error;
-      if (!this.connection && hasCode(error, ErrorCode.INVALID))
-        return withCode(error, ErrorCode.INVALID_SETUP);
+      if (!this.session && hasCode(error, ErrorCode.CONNECTION_ERROR)) return error;
+      if (!this.session && hasCode(error, ErrorCode.INVALID)) return withCode(error, ErrorCode.INVALID_SETUP);
     }
-    if (error === this.connection?.engine.closedBy) return error as RSocketError;
+    if (error === this.session?.engine.closedBy) return error as RSocketError;
     return withCode(
-      toPublicError(error, this.connection?.setup.route, this.server.settings),
+      toPublicError(error, this.session?.setup.route, this.server.settings),
       ErrorCode.REJECTED_SETUP,
     );
   }

@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import net from 'node:net';
 import tls from 'node:tls';
 import { ignore } from '../support/async.js';
-import { Handshakes, type HandshakeLimits } from './handshakes.js';
 import { bind, hasRoom, hostOf, peerOf, portOf } from './node-sockets.js';
+import { PendingSockets, type HandshakeLimits } from './pending-sockets.js';
 import type { Duplex, DuplexListener, Peer, Transport } from './transport.js';
 
 class SocketDuplex implements Duplex {
@@ -97,12 +97,12 @@ export function tlsServerTransport(options: tls.TlsOptions | undefined, limits: 
   return {
     async listen(url, context) {
       const server = tls.createServer(requireCertificate(options));
-      const handshakes = new Handshakes(server, limits);
+      const pending = new PendingSockets(server, limits);
       server.on('secureConnection', (socket) => {
-        handshakes.finish(socket);
+        pending.finish(socket);
         context.accept(new SocketDuplex(socket));
       });
-      return handshakes.closedWith(await bind(server, url));
+      return pending.closedWith(await bind(server, url));
     },
   };
 }

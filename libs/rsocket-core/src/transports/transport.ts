@@ -9,7 +9,7 @@ export interface Peer {
 }
 
 /** The commonly used fields of Node's `tls.PeerCertificate`. */
-export interface PeerCertificate {
+interface PeerCertificate {
   readonly subject: { readonly CN?: string | string[] };
   readonly issuer: { readonly CN?: string | string[] };
   readonly subjectaltname?: string;
@@ -51,7 +51,7 @@ export interface TransportListener {
   close(): void | Promise<void>;
 }
 
-export interface TransportContext {
+interface TransportContext {
   /** The largest message that a framed transport needs to take. */
   readonly maxMessageBytes: number;
 }

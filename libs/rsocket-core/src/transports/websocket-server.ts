@@ -6,8 +6,8 @@ import proxyAddress from 'proxy-addr';
 import { WebSocketServer } from 'ws';
 import { ignore } from '../support/async.js';
 import { quote, type Logger } from '../support/log.js';
-import { Handshakes, type HandshakeLimits } from './handshakes.js';
 import { bind, boundAddress, peerOf } from './node-sockets.js';
+import { PendingSockets, type HandshakeLimits } from './pending-sockets.js';
 import { requireCertificate } from './tcp.js';
 import type { Transport, TransportListener } from './transport.js';
 import { WEBSOCKET_OPTIONS, WebSocketDuplex } from './websocket.js';
@@ -23,7 +23,7 @@ export interface WebSocketServerOptions {
   trustProxy?: readonly string[];
 }
 
-type Settings = WebSocketServerOptions & { limits: HandshakeLimits; logger: Logger };
+type ListenerSettings = WebSocketServerOptions & { limits: HandshakeLimits; logger: Logger };
 type ListenContext = Parameters<NonNullable<Transport['listen']>>[1];
 type UpgradeHandler = (request: IncomingMessage, socket: Socket, head: Buffer) => void;
 
@@ -31,14 +31,14 @@ type UpgradeHandler = (request: IncomingMessage, socket: Socket, head: Buffer) =
 export const MOUNTED_SCHEME = 'mounted';
 
 /** `ws` and `wss` on a port of their own. Without a path in the URL, every path is served. */
-export function webSocketServerTransport(settings: Settings): Transport {
+export function webSocketServerTransport(settings: ListenerSettings): Transport {
   return {
     async listen(url, context) {
       const secure = url.protocol === 'wss:';
       const server = secure ? https.createServer(requireCertificate(settings.tls)) : http.createServer();
       const path = url.pathname === '/' ? '' : url.pathname;
-      const handshakes = new Handshakes(server, settings.limits);
-      const upgrade = upgrader(settings, context, (socket) => handshakes.finish(socket));
+      const pending = new PendingSockets(server, settings.limits);
+      const upgrade = upgrader(settings, context, (socket) => pending.finish(socket));
       server.on('request', (_request, response) => {
         response.writeHead(426, { upgrade: 'websocket', connection: 'close', 'content-type': 'text/plain' });
         response.end('This is an RSocket endpoint: connect with a WebSocket.');
@@ -47,13 +47,13 @@ export function webSocketServerTransport(settings: Settings): Transport {
         if (!path || pathOf(request) === path) upgrade(request, socket, head);
         else refuse(socket, 404, `The RSocket endpoint is at ${path}`);
       });
-      return handshakes.closedWith(await bind(server, url, path));
+      return pending.closedWith(await bind(server, url, path));
     },
   };
 }
 
 /** One path of an HTTP server that someone else owns, whether or not it listens yet. */
-export function mountedTransport(settings: Settings): Transport {
+export function mountedTransport(settings: ListenerSettings): Transport {
   return {
     async listen(url, context) {
       if (!settings.httpServer) throw new TypeError('a URL that is only a path needs the option httpServer');
@@ -103,7 +103,7 @@ function serveAsHttp(server: http.Server, request: IncomingMessage, socket: Sock
 }
 
 function upgrader(
-  settings: Settings,
+  settings: ListenerSettings,
   context: ListenContext,
   done: (socket: Socket) => void,
 ): UpgradeHandler {
@@ -136,7 +136,10 @@ function checkList(option: string, list: readonly string[] = []): string[] {
 }
 
 /** Browsers always send an Origin, and let any page open a WebSocket to any host. */
-function isAllowedOrigin(request: IncomingMessage, allowed: Settings['allowedOrigins'] = []): boolean {
+function isAllowedOrigin(
+  request: IncomingMessage,
+  allowed: ListenerSettings['allowedOrigins'] = [],
+): boolean {
   const { origin, host } = request.headers;
   if (origin === undefined || allowed === '*') return true;
   return origin === `http://${host}` || origin === `https://${host}` || allowed.includes(origin);

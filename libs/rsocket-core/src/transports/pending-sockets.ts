@@ -10,16 +10,16 @@ export interface HandshakeLimits {
  * Holds the sockets that are still in their TLS or HTTP handshake. The RSocket server has not seen
  * them yet, so they are counted, timed and closed here.
  */
-export class Handshakes {
+export class PendingSockets {
   /** By the peer's address and port: a TLS socket is another object than the TCP socket under it. */
-  private readonly pending = new Map<string, { socket: Socket; timer: NodeJS.Timeout }>();
+  private readonly byPeer = new Map<string, { socket: Socket; timer: NodeJS.Timeout }>();
 
   constructor(server: Server, limits: HandshakeLimits) {
     server.on('connection', (socket) => {
-      if (this.pending.size >= limits.maxConnections) return void socket.destroy();
+      if (this.byPeer.size >= limits.maxConnections) return void socket.destroy();
       const key = keyOf(socket);
-      this.pending.set(key, { socket, timer: setTimeout(() => socket.destroy(), limits.setupTimeout) });
-      socket.once('close', () => this.pending.get(key)?.socket === socket && this.forget(key));
+      this.byPeer.set(key, { socket, timer: setTimeout(() => socket.destroy(), limits.setupTimeout) });
+      socket.once('close', () => this.byPeer.get(key)?.socket === socket && this.forget(key));
     });
   }
 
@@ -32,15 +32,15 @@ export class Handshakes {
     return {
       address: listener.address,
       close: () => {
-        for (const { socket } of this.pending.values()) socket.destroy();
+        for (const { socket } of this.byPeer.values()) socket.destroy();
         return listener.close();
       },
     };
   }
 
   private forget(key: string): void {
-    clearTimeout(this.pending.get(key)?.timer);
-    this.pending.delete(key);
+    clearTimeout(this.byPeer.get(key)?.timer);
+    this.byPeer.delete(key);
   }
 }
 
