@@ -1,5 +1,4 @@
 import {
-  Logger,
   Module,
   type DynamicModule,
   type FactoryProvider,
@@ -10,6 +9,7 @@ import {
   type OnModuleInit,
 } from '@nestjs/common';
 import { quote } from 'nest-rsocket/core';
+import { logger } from '../logger.js';
 import { RSocketExtensions } from '../module/extensions.js';
 import { RSocketModule } from '../module/rsocket.module.js';
 import { ClientControllers, type ControllerChoice } from './client-controllers.js';
@@ -74,8 +74,6 @@ class ManagedClient
     return this.close();
   }
 }
-
-const logger = new Logger('RSocket');
 
 @Module({})
 export class RSocketClientModule {

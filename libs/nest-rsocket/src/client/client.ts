@@ -1,6 +1,6 @@
-import { Logger } from '@nestjs/common';
 import { EventEmitter } from 'node:events';
 import { Client, type ClientOptions, type ClientStatus, type RSocketError } from 'nest-rsocket/core';
+import { logger } from '../logger.js';
 import { RSocketRequester, type RSocketClientEvents } from './requester.js';
 
 export interface RSocketClientOptions extends ClientOptions {
@@ -23,7 +23,7 @@ export class RSocketClient extends RSocketRequester {
     super();
     if (!options?.url)
       throw new TypeError("RSocketClient needs the option url, such as 'tcp://127.0.0.1:7878'.");
-    this.#client = new Client(options.url, { logger: new Logger('RSocket'), ...options });
+    this.#client = new Client(options.url, { logger, ...options });
     this.#client.onStatus((status, reason) => this.onStatus(status, reason));
     this.#client.onError(
       (error) => this.events.listenerCount('error') > 0 && this.events.emit('error', error),

@@ -1,4 +1,3 @@
-import { Logger } from '@nestjs/common';
 import { ClientProxy, type MsPattern, type ReadPacket, type WritePacket } from '@nestjs/microservices';
 import {
   quote,
@@ -11,6 +10,7 @@ import {
   type Source,
 } from 'nest-rsocket/core';
 import { AsyncSubject, Observable, lastValueFrom } from 'rxjs';
+import { logger } from '../logger.js';
 import { RSocketStream } from '../stream.js';
 
 /** A route, one of Nest's object patterns, or `null` for a peer that does no routing. */
@@ -24,8 +24,6 @@ export type RSocketClientEvents = {
   /** The client has given up, or was closed. */
   close: (reason: RSocketError) => void;
 };
-
-const logger = new Logger('RSocket');
 
 /** The calls of an `RSocketClient`, and of `connection.client`, which calls the other way. */
 export abstract class RSocketRequester extends ClientProxy<RSocketClientEvents> {

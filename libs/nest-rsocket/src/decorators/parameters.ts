@@ -1,4 +1,5 @@
 import { createParamDecorator, type ExecutionContext, type PipeTransform, type Type } from '@nestjs/common';
+import { PARAMTYPES_METADATA } from '@nestjs/common/constants.js';
 import { RSocketContext } from '../context.js';
 import { asDeclared, dataTypeOf, describeHandler, extrasOf } from '../handlers/description.js';
 import { InboundStream } from '../handlers/inbound.js';
@@ -31,9 +32,8 @@ export function RouteParam(name?: string, ...pipes: Pipe[]): ParameterDecorator 
 /** The metadata entry of this MIME type, through the type's codec unless declared a string or bytes. */
 export function MetadataParam(mimeType: string, ...pipes: Pipe[]): ParameterDecorator {
   return (target, key, index) => {
-    const declared = (Reflect.getMetadata('design:paramtypes', target, key!) as unknown[] | undefined)?.[
-      index
-    ];
+    const types = Reflect.getMetadata(PARAMTYPES_METADATA, target, key!) as unknown[] | undefined;
+    const declared = types?.[index];
     const type = dataTypeOf(declared);
     const read = ({ request, connection }: RSocketContext): unknown =>
       asDeclared(

@@ -7,7 +7,7 @@ import {
   type Overflow,
 } from 'nest-rsocket/core';
 
-type Served = Exclude<Interaction, 'metadata-push'>;
+export type Served = Exclude<Interaction, 'metadata-push'>;
 
 /** The second argument of `@MessagePattern` and `@EventPattern`. */
 export interface RSocketHandlerOptions {
@@ -24,7 +24,7 @@ export interface RSocketHandlerOptions {
 }
 
 /** Nest hands a strategy no more of a handler than its `extras`, so what we know travels there. */
-export interface HandlerDescription {
+interface HandlerDescription {
   /** `Class.method`, for messages. */
   name?: string;
   isGenerator?: boolean;

@@ -1,4 +1,3 @@
-import { Logger } from '@nestjs/common';
 import { Server, type MessageHandler, type MsPattern } from '@nestjs/microservices';
 import {
   RoutePattern,
@@ -9,6 +8,7 @@ import {
   type Responder,
 } from 'nest-rsocket/core';
 import { RSocketContext } from '../context.js';
+import { logger } from '../logger.js';
 import { RSOCKET } from '../transport-id.js';
 import { asDeclared, type HandlerExtras } from './description.js';
 import { fromNestException } from './errors.js';
@@ -35,7 +35,7 @@ export abstract class HandlerHost<E extends Events = Events, Status extends stri
   Status
 > {
   override transportId: symbol = RSOCKET;
-  protected override readonly logger = new Logger('RSocket');
+  protected override readonly logger = logger;
   private readonly handlers: NestHandler[] = [];
   private readonly lastEventHandlers = new Map<string, MessageHandler>();
   private startHook: StartHook | undefined;

@@ -1,6 +1,6 @@
 import type { MessageHandler } from '@nestjs/microservices';
 import type { CallCodec, DataType, Overflow, Responder } from 'nest-rsocket/core';
-import { dataTypeOf, descriptionIn, type HandlerExtras } from './description.js';
+import { dataTypeOf, descriptionIn, type HandlerExtras, type Served } from './description.js';
 
 type HandlerName = Exclude<keyof Responder, 'mapError'>;
 
@@ -9,7 +9,7 @@ const HANDLER_NAMES = {
   'fire-and-forget': 'fireAndForget',
   stream: 'requestStream',
   channel: 'requestChannel',
-} as const;
+} as const satisfies Record<Served, HandlerName>;
 const OVERFLOW_POLICIES = ['error', 'drop-oldest', 'drop-newest'];
 const PAYLOAD_TYPES = ['string', 'bytes', 'raw'];
 
