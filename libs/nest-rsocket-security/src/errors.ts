@@ -3,12 +3,18 @@ import type { Principal } from './principal.js';
 
 // The first words are Spring Security's, so that a Spring client sees what it is used to.
 
+const INVALID_CREDENTIALS = 'Invalid Credentials';
+
 export function unauthenticated(message: string): RSocketError {
   return new RSocketError(message, { status: 401 });
 }
 
 export function invalidCredentials(reason?: string): RSocketError {
-  return unauthenticated(reason ? `Invalid Credentials: ${reason}` : 'Invalid Credentials');
+  return unauthenticated(reason ? `${INVALID_CREDENTIALS}: ${reason}` : INVALID_CREDENTIALS);
+}
+
+export function isInvalidCredentials(error: unknown): boolean {
+  return error instanceof RSocketError && error.message.startsWith(INVALID_CREDENTIALS);
 }
 
 /** 401 for an unknown caller, who may do better with credentials, and 403 for a known one. */

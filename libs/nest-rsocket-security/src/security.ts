@@ -1,4 +1,4 @@
-import { Logger, type Type } from '@nestjs/common';
+import type { Type } from '@nestjs/common';
 import type { ModuleRef } from '@nestjs/core';
 import type { Strategy } from 'passport';
 import type { Authenticator } from './authentication/authenticator.js';
@@ -17,6 +17,7 @@ import { buildRules } from './authorization/rules.js';
 import type { PermissionEvaluator } from './methods/policy.js';
 import { refuseUnknownOptions, type RSocketSecurityOptions } from './options.js';
 import { Principals } from './principal.js';
+import { logger } from './support/logger.js';
 import { isAtLeast } from './support/numbers.js';
 import { MemoryTokenStore } from './tokens/memory-store.js';
 import { Revocations } from './tokens/revocations.js';
@@ -31,7 +32,6 @@ export interface TokenIssuing {
 
 /** One application's security, put together from its options. */
 export class Security {
-  readonly logger = new Logger('RSocketSecurity');
   readonly principals: Principals;
   readonly rules: RuleTable;
   readonly acceptsLegacyTypes: boolean;
@@ -92,7 +92,7 @@ export class Security {
     const { simple, jwt, tokens, authenticators = [] } = this.#options;
     if (jwt) checkJwtOptions(jwt);
     if (tokens) this.tokens = await this.tokenIssuing(tokens, jwt);
-    if (simple) this.simple = new SimpleAuthenticator(simple, await this.userService(simple), this.logger);
+    if (simple) this.simple = new SimpleAuthenticator(simple, await this.userService(simple), logger);
     const all = authenticators.map((given): Authenticator => ({
       authenticate: (credentials, connection) => this.resolve(given).authenticate?.(credentials, connection),
       identify: (connection) => this.resolve(given).identify?.(connection),
@@ -110,7 +110,7 @@ export class Security {
   }
 
   private async jwtAuthenticator(options: JwtOptions): Promise<JwtAuthenticator> {
-    const strategy = options.strategy ?? (await strategyFrom(options, this.logger));
+    const strategy = options.strategy ?? (await strategyFrom(options, logger));
     const verify = await verifierFor(() =>
       typeof strategy === 'string' ? strategy : this.resolve<Strategy>(strategy),
     );
@@ -130,6 +130,6 @@ export class Security {
       );
     }
     const signer = TokenSigner.hasKey(jwt, options) ? await TokenSigner.create(jwt, options) : undefined;
-    return { revocations: new Revocations(store, this.logger), signer, accessLifetime, refreshLifetime };
+    return { revocations: new Revocations(store, logger), signer, accessLifetime, refreshLifetime };
   }
 }

@@ -1,7 +1,7 @@
 import { invalidCredentials } from '../errors.js';
 import type { UserDescription } from '../principal.js';
 
-export type Claims = Readonly<Record<string, unknown>>;
+type Claims = Readonly<Record<string, unknown>>;
 
 /** A claim's name, a dotted path such as `realm_access.roles`, or a function. */
 type ClaimSource<T> = string | ((claims: Claims) => T | undefined);

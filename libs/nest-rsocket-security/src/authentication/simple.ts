@@ -1,11 +1,12 @@
-import type { Type } from '@nestjs/common';
 import { randomUUID } from 'node:crypto';
+import type { Type } from '@nestjs/common';
 import { quote, type Connection, type Credentials, type Logger } from 'nest-rsocket/core';
 import { cannotVerify, invalidCredentials } from '../errors.js';
 import { hashPassword, parseStored, verifyPassword } from '../passwords/passwords.js';
 import type { UserDescription } from '../principal.js';
-import { isPromise, timerAt, type Awaitable } from '../support/awaitable.js';
+import { isPromise, type Awaitable } from '../support/awaitable.js';
 import { isAtLeast } from '../support/numbers.js';
+import { timerAt } from '../support/timer.js';
 import type { Authentication, Authenticator } from './authenticator.js';
 import { Throttle, type ThrottleOptions } from './throttle.js';
 import { WorkQueue } from './work-queue.js';

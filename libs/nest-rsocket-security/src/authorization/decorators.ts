@@ -1,6 +1,6 @@
 import { UseGuards, createParamDecorator, type CanActivate, type ExecutionContext } from '@nestjs/common';
 import { RSocketContext } from 'nest-rsocket';
-import { identityOf } from '../connections/callers.js';
+import { holderOf, identityOf } from '../connections/callers.js';
 import { accessDenied } from '../errors.js';
 import { requireNames, type Principal } from '../principal.js';
 
@@ -9,8 +9,7 @@ const ROLES = Symbol.for('nest-rsocket.roles');
 /** Throws unless the security module has seen this call, which it has not on any other transport. */
 function callerOf(execution: ExecutionContext): Principal | undefined {
   const context: unknown = execution.getArgByIndex(1);
-  const identity =
-    context instanceof RSocketContext ? identityOf(context.request ?? context.connection) : undefined;
+  const identity = context instanceof RSocketContext ? identityOf(holderOf(context)) : undefined;
   if (identity === undefined) throw accessDenied(undefined);
   return identity?.user;
 }

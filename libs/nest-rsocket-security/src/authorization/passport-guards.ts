@@ -3,7 +3,7 @@ import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-hos
 import { RSocketContext } from 'nest-rsocket';
 import { credentialsIn } from '../authentication/credentials.js';
 import { passportRequest } from '../authentication/passport.js';
-import { identityOf } from '../connections/callers.js';
+import { holderOf, identityOf } from '../connections/callers.js';
 import { SecuredConnection } from '../connections/secured-connection.js';
 
 const ADAPTED = Symbol.for('nest-rsocket.passport-guard');
@@ -53,7 +53,7 @@ function isPassportGuard(value: unknown): value is PassportGuard {
 function httpRequestOf(execution: ExecutionContext): object | undefined {
   const context: unknown = execution.getArgByIndex(1);
   if (!(context instanceof RSocketContext)) return undefined;
-  const holder = context.request ?? context.connection;
+  const holder = holderOf(context);
   if (identityOf(holder) === undefined) return undefined;
   return (holder.locals[HTTP_REQUEST] ??= passportRequest(tokenOf(context)));
 }

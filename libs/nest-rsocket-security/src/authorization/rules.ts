@@ -20,7 +20,7 @@ export interface Exchange {
 }
 
 /** Only `true` grants access. */
-export type AccessCheck = (user: Principal | undefined, exchange: Exchange) => Awaitable<boolean>;
+type AccessCheck = (user: Principal | undefined, exchange: Exchange) => Awaitable<boolean>;
 
 export type Matcher =
   | { readonly kind: 'setup' | 'anyRequest' | 'anyExchange' }
@@ -33,7 +33,7 @@ export interface Rule {
 }
 
 /** The second half of a rule. */
-export interface RuleDecisions {
+interface RuleDecisions {
   permitAll(): Rules;
   denyAll(): Rules;
   authenticated(): Rules;

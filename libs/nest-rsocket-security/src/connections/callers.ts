@@ -14,13 +14,18 @@ export function identityOf(holder: Holder): Identity | null | undefined {
   return holder.locals[IDENTITY] as Identity | null | undefined;
 }
 
+/** A SETUP has no request, so its identity is that of the connection. */
+export function holderOf(context: RSocketContext): Holder {
+  return context.request ?? context.connection;
+}
+
 export function setIdentity(holder: Holder, identity: Identity | undefined): void {
   holder.locals[IDENTITY] = identity ?? null;
 }
 
 /** The caller behind a context, or the user that a connection holds now. */
 export function userOf(source: RSocketContext | RSocketConnection): Principal | undefined {
-  if ('connection' in source) return identityOf(source.request ?? source.connection)?.user;
+  if ('connection' in source) return identityOf(holderOf(source))?.user;
   const identity = identityOf(source);
   return identity && !lapseOf(identity) ? identity.user : undefined;
 }

@@ -1,6 +1,6 @@
 import type { Connection } from 'nest-rsocket/core';
 import type { Identity } from '../authentication/authenticator.js';
-import { timerAt } from '../support/awaitable.js';
+import { timerAt } from '../support/timer.js';
 import { identityOf } from './callers.js';
 import { lapseOf } from './lapse.js';
 

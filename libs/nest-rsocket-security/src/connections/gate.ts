@@ -1,5 +1,4 @@
 import {
-  RSocketError,
   quote,
   type Connection,
   type Credentials,
@@ -11,10 +10,11 @@ import type { Identity } from '../authentication/authenticator.js';
 import { asRefusal } from '../authentication/authenticators.js';
 import { credentialsIn } from '../authentication/credentials.js';
 import type { RuleTable } from '../authorization/rule-table.js';
-import { accessDenied } from '../errors.js';
+import { accessDenied, isInvalidCredentials } from '../errors.js';
 import { runAs } from '../methods/scope.js';
 import type { Security } from '../security.js';
 import { isPromise, type Awaitable } from '../support/awaitable.js';
+import { logger } from '../support/logger.js';
 import { identityOf } from './callers.js';
 import { lapseOf } from './lapse.js';
 import { SecuredConnection, type Checks } from './secured-connection.js';
@@ -69,9 +69,7 @@ export class Gate implements ServerInterceptor, Checks {
 
   report(error: unknown, connection: Connection): void {
     const reason = quote((error as Partial<Error> | undefined)?.message ?? 'unknown error');
-    this.security.logger.warn(
-      `Refused the credentials from ${quote(connection.address ?? 'a peer')}: ${reason}`,
-    );
+    logger.warn(`Refused the credentials from ${quote(connection.address ?? 'a peer')}: ${reason}`);
   }
 
   private authorize(
@@ -104,8 +102,7 @@ export class Gate implements ServerInterceptor, Checks {
 
   private refusal(thrown: unknown, connection: Connection): unknown {
     const error = asRefusal(thrown);
-    if (error instanceof RSocketError && error.message.startsWith('Invalid Credentials'))
-      this.report(error, connection);
+    if (isInvalidCredentials(error)) this.report(error, connection);
     return error;
   }
 }

@@ -17,7 +17,7 @@ import { runAs, type Scope } from './scope.js';
 const MAX_WAITING_ITEMS = 10_000;
 
 /** Says whether an item passes, or throws. */
-export type ItemCheck = (item: unknown) => Awaitable<boolean>;
+type ItemCheck = (item: unknown) => Awaitable<boolean>;
 
 type Sequence = AsyncIterable<unknown> | Iterable<unknown>;
 

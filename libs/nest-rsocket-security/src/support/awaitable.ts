@@ -8,8 +8,3 @@ export function isPromise<T>(value: Awaitable<T>): value is Promise<T> {
 export function after<T, R>(value: Awaitable<T>, next: (value: T) => Awaitable<R>): Awaitable<R> {
   return isPromise(value) ? value.then(next) : next(value);
 }
-
-/** `setTimeout` for any moment: it would fire at once for one more than 24 days away. */
-export function timerAt(moment: number, task: () => void): NodeJS.Timeout {
-  return setTimeout(task, Math.min(Math.max(moment - Date.now(), 0), 0x7fffffff)).unref();
-}

@@ -1,6 +1,6 @@
-import { Logger } from '@nestjs/common';
 import type { Redis } from 'ioredis';
 import { quote } from 'nest-rsocket/core';
+import { logger } from '../support/logger.js';
 import { optionalPeer } from '../support/optional-peer.js';
 import type { TokenFamily, TokenStore, TokenStoreListener } from './token-store.js';
 
@@ -29,7 +29,6 @@ export interface RedisTokenStoreOptions {
 export class RedisTokenStore implements TokenStore {
   readonly #url: string;
   private readonly prefix: string;
-  private readonly logger = new Logger('RSocketSecurity');
   private commands!: Redis;
   private subscriber!: Redis;
   private subscribed = false;
@@ -68,7 +67,7 @@ export class RedisTokenStore implements TokenStore {
     let reported = false;
     const report = (error: Error): void => {
       if (!reported)
-        this.logger.error(`The token store is unreachable, and tokens are refused: ${quote(error.message)}`);
+        logger.error(`The token store is unreachable, and tokens are refused: ${quote(error.message)}`);
       reported = true;
     };
     const restart = (error: Error): void => {

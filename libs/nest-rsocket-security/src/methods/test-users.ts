@@ -1,5 +1,5 @@
-import type { INestApplicationContext } from '@nestjs/common';
 import { randomUUID } from 'node:crypto';
+import type { INestApplicationContext } from '@nestjs/common';
 import type { Credentials } from 'nest-rsocket/core';
 import { Principals, type UserDescription } from '../principal.js';
 import { Security } from '../security.js';
