@@ -11,7 +11,7 @@ import {
 import { AddressBook, addressIn, describeAddress, encodeAddress, type Address } from './address.js';
 import { encodeText, formatId } from './frames/fields.js';
 import { BROKER_FRAME_MIME_TYPE, encodeBrokerFrame } from './frames/frames.js';
-import { MAX_BYTES, type Tags } from './frames/tags.js';
+import { MAX_TAG_BYTES, type Tags } from './frames/tags.js';
 
 export interface BrokerOptions {
   /** What this application registers as. The broker wants a name even from one that only calls. */
@@ -60,7 +60,7 @@ class BrokerClient implements ClientInterceptor {
       throw new TypeError('The option timeout is a whole number of milliseconds, 1 or more.');
     }
     // ROUTE_SETUP could hold a longer name, but no address could.
-    encodeText(options.serviceName, MAX_BYTES, 'The option serviceName');
+    encodeText(options.serviceName, MAX_TAG_BYTES, 'The option serviceName');
     // So that a bad id or tag stops start-up.
     this.registration();
   }

@@ -8,7 +8,7 @@ const SYSTEM = 'rsocket';
 /** The conventions' name for a method that is not known. */
 const OTHER = '_OTHER';
 
-export interface Observed {
+interface Observed {
   readonly side: Side;
   readonly call: IncomingRequest | OutgoingCall;
   readonly parent: Api.Context;

@@ -38,7 +38,7 @@ const WELL_KNOWN_KEYS = {
 
 /** On a key, it is a well-known id. On a value, another tag follows. */
 const HIGH_BIT = 0x80;
-export const MAX_BYTES = 0x7f;
+export const MAX_TAG_BYTES = 0x7f;
 /** By id. One with no name gets a stand-in, so that a frame from a newer peer can be read and written again. */
 const NAMES = Array.from({ length: HIGH_BIT }, (_, id) => `unassigned/${id}`);
 for (const [name, id] of Object.entries(WELL_KNOWN_KEYS)) NAMES[id] = name;
@@ -57,7 +57,7 @@ export function checkTags(tags: Tags): Tags {
 
 export function encodeTags(tags: Tags): number[] {
   return Object.entries(checkTags(tags)).flatMap(([key, text], index, all) => {
-    const value = encodeText(text, MAX_BYTES, `The value of the tag ${quote(key)}`);
+    const value = encodeText(text, MAX_TAG_BYTES, `The value of the tag ${quote(key)}`);
     return [...encodeKey(key), (index < all.length - 1 ? HIGH_BIT : 0) | value.length, ...value];
   });
 }
@@ -65,7 +65,7 @@ export function encodeTags(tags: Tags): number[] {
 function encodeKey(key: string): number[] {
   const id = IDS.get(key);
   if (id !== undefined) return [HIGH_BIT | id];
-  const name = encodeText(key, MAX_BYTES, "A tag's key");
+  const name = encodeText(key, MAX_TAG_BYTES, "A tag's key");
   return [name.length, ...name];
 }
 
@@ -74,9 +74,9 @@ export function readTags(reader: FieldReader): Tags {
   const tags: [string, string][] = [];
   for (let more = !reader.isAtEnd; more;) {
     const head = reader.uint8();
-    const key = head & HIGH_BIT ? NAMES[head & MAX_BYTES] : reader.text(head);
+    const key = head & HIGH_BIT ? NAMES[head & ~HIGH_BIT] : reader.text(head);
     const length = reader.uint8();
-    tags.push([key, reader.text(length & MAX_BYTES)]);
+    tags.push([key, reader.text(length & ~HIGH_BIT)]);
     more = (length & HIGH_BIT) !== 0;
   }
   return Object.fromEntries(tags);
