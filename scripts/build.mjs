@@ -1,7 +1,8 @@
 // Builds dist/esm (everything) and dist/cjs (the libraries). `--esm` skips the second.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { dirname, join, relative, sep } from 'node:path';
 import { bundlePage } from '../apps/demo-server/bundle-page.mjs';
 
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
@@ -14,11 +15,21 @@ await bundlePage('dist/esm/apps/demo-server/page');
 
 if (!process.argv.includes('--esm')) {
   compile('tsconfig.cjs.json');
-  // This manifest marks the folder as CommonJS and hides the root's, so it repeats the entry points.
+  writeFileSync('dist/cjs/package.json', JSON.stringify({ type: 'commonjs' }));
+  linkEntryPoints();
+}
+
+/** That manifest hides the root's, so the CommonJS files reach other entry points by path and not by name. */
+function linkEntryPoints() {
   const { name, exports } = JSON.parse(readFileSync('package.json', 'utf8'));
-  const entries = Object.entries(exports)
-    .filter(([, targets]) => targets.require)
-    .map(([entry, targets]) => [entry, targets.require.default.replace('/dist/cjs', '')]);
-  const manifest = { name, type: 'commonjs', exports: Object.fromEntries(entries) };
-  writeFileSync('dist/cjs/package.json', JSON.stringify(manifest, null, 2));
+  const imported = new RegExp(`(?<=require\\(|import\\(|from )["']${name}(/\\w+)?["']`, 'g');
+  for (const entry of readdirSync('dist/cjs', { recursive: true })) {
+    if (!/\.c?[jt]s$/.test(entry)) continue;
+    const file = join('dist/cjs', entry);
+    const pathTo = (_, subpath = '') => {
+      const path = relative(dirname(file), exports[`.${subpath}`].require.default);
+      return JSON.stringify(path.replaceAll(sep, '/'));
+    };
+    writeFileSync(file, readFileSync(file, 'utf8').replace(imported, pathTo));
+  }
 }

@@ -1,7 +1,7 @@
 // Installs the package into fresh applications outside the checkout, and runs the README's example there.
 // The git URL installs the last commit, not the working tree.
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
+import { spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
@@ -20,11 +20,16 @@ const example = /```ts\n(.*?)```/s.exec(readFileSync('README.md', 'utf8'))[1];
 const scratch = mkdtempSync(join(tmpdir(), 'nest-rsocket-package-'));
 
 function run(cwd, command, ...args) {
-  try {
-    return execFileSync(command, args, { cwd, encoding: 'utf8', stdio: 'pipe', timeout: 600_000 });
-  } catch (error) {
-    throw new Error(`${command} ${args.join(' ')} failed:\n${error.stdout}${error.stderr}`, { cause: error });
-  }
+  // The lock file names no addresses, so without this every install asks the registry for each package again.
+  const env = { ...process.env, npm_config_prefer_offline: 'true' };
+  const { status, stdout, stderr } = spawnSync(command, args, {
+    cwd,
+    env,
+    encoding: 'utf8',
+    timeout: 900_000,
+  });
+  if (status !== 0) throw new Error(`${command} ${args.join(' ')} failed:\n${stdout}${stderr}`);
+  return stdout;
 }
 
 async function freePort() {
