@@ -41,8 +41,9 @@ export function createRpcClient<Service extends DescService>(
   options: RpcClientOptions = {},
 ): RpcClient<Service> {
   const { layout = 'rpc' } = options;
-  if (layout !== 'rpc' && layout !== 'composite')
+  if (layout !== 'rpc' && layout !== 'composite') {
     throw new TypeError("The option layout is 'rpc' or 'composite'.");
+  }
   const methods = service.methods.map((method) => [
     method.localName,
     callerFor(method, client, { ...options, layout }),

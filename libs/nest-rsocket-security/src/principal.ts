@@ -55,8 +55,9 @@ export class Principals {
     for (const [role, included] of this.hierarchy) {
       if (!Array.isArray(included)) throw new TypeError(`roleHierarchy.${role} must be a list of roles.`);
       this.checkRoles([role, ...(included as string[])], 'roleHierarchy');
-      if (this.expand(included).has(role))
+      if (this.expand(included).has(role)) {
         throw new TypeError(`roleHierarchy has a cycle: ${role} includes itself.`);
+      }
     }
   }
 
@@ -64,8 +65,9 @@ export class Principals {
     if (user instanceof Principal) return user;
     if (typeof user.name !== 'string' || user.name === '') throw new TypeError('A user needs a name.');
     const { roles = [], authorities = [] } = user;
-    if (!Array.isArray(roles) || !Array.isArray(authorities))
+    if (!Array.isArray(roles) || !Array.isArray(authorities)) {
       throw new TypeError("A user's roles and authorities are lists.");
+    }
     const isRole = (name: string): boolean => name.startsWith(this.prefix);
     const named = [...(roles as string[]), ...(authorities as string[]).filter(isRole)];
     const all = [...this.expand(named.map((role) => (isRole(role) ? role.slice(this.prefix.length) : role)))];

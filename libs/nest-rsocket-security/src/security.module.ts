@@ -78,8 +78,9 @@ export class RSocketSecurityModule {
         ...injected: unknown[]
       ) {
         const imported = [...modules.values()].filter(({ metatype }) => metatype === RSocketSecurityModule);
-        if (imported.length > 1)
+        if (imported.length > 1) {
           throw new Error('RSocketSecurityModule is imported twice. It is global: import it once.');
+        }
         const created = await Security.create(await useFactory(...injected), moduleRef);
         inspectApplication(modules, created);
         // Last, so that a refused start-up leaves no connection open.

@@ -103,8 +103,9 @@ export class Security {
   }
 
   private async userService({ users, userService }: SimpleOptions): Promise<UserService> {
-    if (!users === !userService)
+    if (!users === !userService) {
       throw new TypeError('The option simple takes either users or a userService.');
+    }
     if (users) return inMemoryUsers(users);
     return { findByUsername: (username) => this.resolve(userService!).findByUsername(username) };
   }

@@ -44,8 +44,9 @@ export function inspectApplication(modules: ModulesContainer, security: Security
   }
 
   const missing = [...needed].find((type) => !provided.has(type));
-  if (missing)
+  if (missing) {
     throw new Error(`RSocketSecurityModule cannot find ${missing.name}. List it in a module's providers.`);
+  }
   security.tracksCaller ||= injectsContext || shared.methodsAreSecured;
 }
 

@@ -35,8 +35,9 @@ export function describeAddress(address: Address): string {
 
 function spelledOut(address: Address): { tags: Tags; routing: Routing } {
   if (typeof address === 'string') return { tags: { ServiceName: address }, routing: 'unicast' };
-  if (typeof address !== 'object' || address === null)
+  if (typeof address !== 'object' || address === null) {
     throw new TypeError("An address is a service's name, or an object with service, tags and routing.");
+  }
   const { service, tags = {}, routing = 'unicast', ...others } = address;
   const [stray] = Object.keys(others);
   if (stray) throw new TypeError(`An address has service, tags and routing. Put ${quote(stray)} under tags.`);
@@ -49,8 +50,9 @@ export class AddressBook {
 
   /** Throws now for an address that could never be sent. */
   constructor(addresses: Readonly<Record<string, Address>>) {
-    if (typeof addresses !== 'object')
+    if (typeof addresses !== 'object') {
       throw new TypeError("The option address maps route patterns to addresses, such as { '**': 'radar' }.");
+    }
     for (const [pattern, address] of Object.entries(addresses)) {
       encodeAddress(address, ANY_ID);
       this.router.add(new RoutePattern(pattern), address);

@@ -36,8 +36,9 @@ export function brokerOptions<Rest extends ClientOptions>(
   const { serviceName, brokers, tags, routeId, address, requireAddress, timeout, ...rest } = options;
   const url = [brokers ?? []].flat();
   if (url.length === 0) throw new TypeError("brokerOptions needs brokers, such as ['tcp://127.0.0.1:8001'].");
-  if ((options.metadataMimeType ?? MimeType.COMPOSITE) !== MimeType.COMPOSITE)
+  if ((options.metadataMimeType ?? MimeType.COMPOSITE) !== MimeType.COMPOSITE) {
     throw new TypeError('A broker reads composite metadata only. Leave metadataMimeType at its default.');
+  }
   const client = new BrokerClient({ serviceName, tags, routeId, address, requireAddress, timeout });
   return {
     ...(rest as Omit<Rest, keyof BrokerOptions>),

@@ -42,8 +42,9 @@ export function resolveLimits(given: Partial<Limits> = {}): Limits {
   const unknown = Object.keys(given).find((name) => !(name in limits));
   if (unknown) throw new TypeError(`There is no limits.${unknown}. The limits are: ${names.join(', ')}.`);
   for (const name of names) checkWholeNumber(`limits.${name}`, limits[name], 1, Number.MAX_SAFE_INTEGER);
-  for (const name of ['setupTimeout', 'waitTimeout'] as const)
+  for (const name of ['setupTimeout', 'waitTimeout'] as const) {
     checkWholeNumber(`limits.${name}`, limits[name]);
+  }
   return limits;
 }
 

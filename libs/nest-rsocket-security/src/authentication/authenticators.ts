@@ -45,8 +45,9 @@ export class Authenticators {
 
   private toIdentity(authentication: Authentication): Identity {
     const { user, expiresAt, signal } = authentication;
-    if (expiresAt !== undefined && (typeof expiresAt !== 'number' || Number.isNaN(expiresAt)))
+    if (expiresAt !== undefined && (typeof expiresAt !== 'number' || Number.isNaN(expiresAt))) {
       throw new TypeError("An authenticator's expiresAt must be a number of milliseconds since the epoch.");
+    }
     if (user instanceof Principal) return authentication as Identity;
     return { user: this.principals.create(user), expiresAt, signal };
   }

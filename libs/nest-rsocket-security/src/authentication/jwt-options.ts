@@ -1,5 +1,5 @@
-import type { Type } from '@nestjs/common';
 import { createPublicKey, createSecretKey, type KeyObject } from 'node:crypto';
+import type { Type } from '@nestjs/common';
 import { isAtLeast } from '../support/numbers.js';
 import type { ClaimMapping } from './claims.js';
 
@@ -38,15 +38,18 @@ export function checkJwtOptions(options: JwtOptions): void {
   );
   if (blank) throw new TypeError(`jwt.${blank} is empty. Give it a value, or leave it out.`);
   if (given.length > 1) throw new TypeError(`jwt takes one source of keys, not ${given.join(' and ')}.`);
-  if (given.length === 0 && !options.issuer)
+  if (given.length === 0 && !options.issuer) {
     throw new TypeError(`jwt needs one of ${KEY_SOURCES.join(', ')} and issuer.`);
+  }
   const ignored = (['issuer', 'audience', 'algorithms'] as const).find(
     (name) => options.strategy && options[name],
   );
-  if (ignored)
+  if (ignored) {
     throw new TypeError(`jwt.${ignored} has no effect beside jwt.strategy. Set it in the strategy.`);
-  if (!isAtLeast(options.clockTolerance ?? 0, 0))
+  }
+  if (!isAtLeast(options.clockTolerance ?? 0, 0)) {
     throw new TypeError('jwt.clockTolerance is a number of milliseconds, 0 or more.');
+  }
 }
 
 /** A KeyObject verifies forty times as fast as a string. */
@@ -54,8 +57,9 @@ export function staticKeyOf(options: JwtOptions): KeyObject | undefined {
   const { secret, publicKey } = options;
   if (secret !== undefined) {
     const bytes = Buffer.from(secret);
-    if (bytes.includes('-----BEGIN'))
+    if (bytes.includes('-----BEGIN')) {
       throw new TypeError('jwt.secret holds a PEM key. Pass it as jwt.publicKey.');
+    }
     return createSecretKey(bytes);
   }
   if (publicKey === undefined) return undefined;

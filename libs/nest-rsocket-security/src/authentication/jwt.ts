@@ -57,8 +57,9 @@ export class JwtAuthenticator implements Authenticator {
   private async verify(token: string): Promise<Identity> {
     const { options } = this;
     // Passport reads a header, and would verify only what stands before a space.
-    if (token.length > MAX_TOKEN_LENGTH || !/^[\w.-]+$/.test(token))
+    if (token.length > MAX_TOKEN_LENGTH || !/^[\w.-]+$/.test(token)) {
       throw invalidCredentials('the token is no JWT');
+    }
     const result = await this.verifyToken(token);
     const claims = readJwtPart(token, 1);
     const expiresAt =

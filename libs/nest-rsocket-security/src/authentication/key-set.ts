@@ -82,8 +82,9 @@ async function discover(issuer: string): Promise<string> {
     const body = await response.text();
     if (!response.ok) continue;
     const found = JSON.parse(body) as { issuer?: unknown; jwks_uri?: unknown };
-    if (found.issuer !== issuer)
+    if (found.issuer !== issuer) {
       throw new Error(`it calls itself ${String(found.issuer)}, and jwt.issuer must be exactly that`);
+    }
     return requireSafeUrl(String(found.jwks_uri), "The issuer's jwks_uri");
   }
   throw new Error('it has no discovery document; set jwt.jwksUri');

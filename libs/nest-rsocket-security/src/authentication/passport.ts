@@ -1,5 +1,5 @@
-import type { Strategy } from 'passport';
 import { RSocketError, type Logger } from 'nest-rsocket/core';
+import type { Strategy } from 'passport';
 import { invalidCredentials } from '../errors.js';
 import { optionalPeer } from '../support/optional-peer.js';
 import { readJwtPart } from './claims.js';

@@ -67,10 +67,12 @@ export class SimpleAuthenticator implements Authenticator {
     private readonly logger: Logger,
   ) {
     const { concurrency = 2, lookupTimeout = 5000 } = options;
-    if (!(Number.isInteger(concurrency) && concurrency > 0))
+    if (!(Number.isInteger(concurrency) && concurrency > 0)) {
       throw new TypeError('simple.concurrency must be 1 or more.');
-    if (!isAtLeast(lookupTimeout, 1))
+    }
+    if (!isAtLeast(lookupTimeout, 1)) {
       throw new TypeError('simple.lookupTimeout is a number of milliseconds, 1 or more.');
+    }
     this.lookupTimeout = lookupTimeout;
     this.throttle = new Throttle(options.throttle);
     this.queue = new WorkQueue(concurrency);

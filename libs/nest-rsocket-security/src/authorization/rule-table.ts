@@ -54,8 +54,9 @@ export class RuleTable {
 
   private firstRouteRule(route: string): { value: Ranked; params: RouteParams } | undefined {
     let first;
-    for (const match of this.routeRules.find(route))
+    for (const match of this.routeRules.find(route)) {
       if (!first || match.value.rank < first.value.rank) first = match;
+    }
     return first;
   }
 

@@ -108,8 +108,9 @@ export function buildRules(configure: (rules: Rules) => unknown, principals: Pri
 
   configure(rules);
   const [open] = unfinished;
-  if (open)
+  if (open) {
     throw new TypeError(`The rule ${nameOf(open[0])} has no decision. Add one, such as .authenticated().`);
+  }
   return list;
 }
 

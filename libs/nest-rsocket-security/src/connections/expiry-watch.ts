@@ -51,8 +51,9 @@ export class ExpiryWatch {
       const { interaction } = request;
       if (!lapse) this.watch(identity);
       else if (interaction === 'stream' || interaction === 'channel') request.fail(lapse);
-      else if (interaction === 'request-response')
+      else if (interaction === 'request-response') {
         setTimeout(() => request.fail(lapse), RESPONSE_GRACE).unref();
+      }
     }
     this.maxSignals = this.signals.size + SPARE_SIGNALS;
   };

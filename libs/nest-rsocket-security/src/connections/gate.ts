@@ -79,8 +79,9 @@ export class Gate implements ServerInterceptor, Checks {
     next: () => void,
   ): Promise<void> | void {
     const allowed = this.rules.allowsRequest(identity?.user, request);
-    if (isPromise(allowed))
+    if (isPromise(allowed)) {
       return allowed.then((verdict) => this.admit(verdict, request, secured, identity, next));
+    }
     this.admit(allowed, request, secured, identity, next);
   }
 

@@ -55,8 +55,9 @@ export class SecuredConnection {
 
   open(identity: Identity | undefined, credentials: Credentials | undefined): void {
     this.adopt(identity, credentials);
-    if (identity && this.connection.canRenewCredentials)
+    if (identity && this.connection.canRenewCredentials) {
       this.connection.onClose(() => clearTimeout(this.renewalTimer));
+    }
   }
 
   /** The identity for a request that brings none. */
@@ -127,8 +128,9 @@ export class SecuredConnection {
     const before = this.identity!;
     const identity = await checks.authenticate(credentials, connection);
     // Connect handlers have run for the first user, and the application may have kept what they learned.
-    if (!isSameUser(identity.user, before.user))
+    if (!isSameUser(identity.user, before.user)) {
       throw unauthenticated('A renewal named another user. Reconnect to change user');
+    }
     if (!(await checks.rules.allowsSetup(identity.user, connection))) throw accessDenied(identity.user);
     if (identity === before) return;
     this.adopt(identity, credentials);
@@ -140,8 +142,9 @@ export class SecuredConnection {
     if (!from.user.authorities.every((authority) => to.user.authorities.includes(authority))) return;
     for (const request of this.connection.requests()) {
       const isOurs = identityOf(request) === from && !this.checks.credentialsIn(request.metadata);
-      if (isOurs && (await this.checks.rules.allowsRequest(to.user, request)) && !lapseOf(to))
+      if (isOurs && (await this.checks.rules.allowsRequest(to.user, request)) && !lapseOf(to)) {
         this.bind(request, to);
+      }
     }
   }
 }

@@ -53,16 +53,18 @@ function decorator(
   }
   return (target, key, descriptor: PropertyDescriptor | undefined) => {
     const method = descriptor?.value as Secured | undefined;
-    if (typeof method !== 'function')
+    if (typeof method !== 'function') {
       throw new TypeError('Method security goes on methods. For a whole controller, use @Roles.');
+    }
     shared.methodsAreSecured = true;
     let policies = method[POLICIES];
     if (!policies) {
       policies = { preFilter: [], preAuthorize: [], postFilter: [], postAuthorize: [] };
       const name = `${target.constructor.name}.${String(key)}`;
       const secured = secure(method, policies, name, Reflect.getMetadata('design:returntype', target, key));
-      for (const item of Reflect.getMetadataKeys(method))
+      for (const item of Reflect.getMetadataKeys(method)) {
         Reflect.defineMetadata(item, Reflect.getMetadata(item, method), secured);
+      }
       descriptor!.value = Object.defineProperty(secured, POLICIES, { value: policies });
     }
     add(policies, policy as PolicySource);

@@ -47,8 +47,9 @@ export function permits(
   const hasPermission: Invocation['hasPermission'] = (target, permission) => {
     if (!user) return false;
     const evaluator = scope?.security?.permissionEvaluator;
-    if (!evaluator)
+    if (!evaluator) {
       throw new TypeError('hasPermission needs the option permissionEvaluator of RSocketSecurityModule.');
+    }
     return after(evaluator.hasPermission(user, target, permission), (verdict) => verdict === true);
   };
   const invocation = { user, args, value, hasPermission };
@@ -56,8 +57,9 @@ export function permits(
     if (!isPolicyClass(policy)) return policy(invocation);
     // Outside a request there is no application to take the class from, and no caller either.
     if (!scope) return false;
-    if (!scope.security)
+    if (!scope.security) {
       throw new TypeError(`${policy.name} is injectable, so withMockUser needs the application first.`);
+    }
     return scope.security.resolve(policy).authorize(invocation);
   };
   const from = (index: number): Awaitable<boolean> =>

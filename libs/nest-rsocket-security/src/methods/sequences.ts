@@ -58,10 +58,11 @@ export function guardStream(
   scope: Scope | undefined,
   check?: ItemCheck,
 ): unknown {
-  if (!isObservable(stream))
+  if (!isObservable(stream)) {
     return Symbol.asyncIterator in stream
       ? guardAsync(stream, scope, check)
       : guardSync(stream, scope, check);
+  }
   const iterate =
     Symbol.asyncIterator in stream && (() => guardAsync(stream as AsyncIterable<unknown>, scope, check));
   // What can be pulled waits for the policy, so that a peer's items never pile up before it.

@@ -12,8 +12,9 @@ export async function hashPassword(
   password: string,
   algorithm: keyof typeof IDS = 'bcrypt',
 ): Promise<string> {
-  if (!Object.hasOwn(IDS, algorithm))
+  if (!Object.hasOwn(IDS, algorithm)) {
     throw new TypeError(`Choose an algorithm from ${Object.keys(IDS).join(', ')}.`);
+  }
   return `{${IDS[algorithm]}}${await FORMATS.get(IDS[algorithm])!.hash(password)}`;
 }
 

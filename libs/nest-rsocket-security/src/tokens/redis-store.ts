@@ -35,8 +35,9 @@ export class RedisTokenStore implements TokenStore {
   private heartbeat: NodeJS.Timeout | undefined;
 
   constructor({ url, prefix = 'nest-rsocket:' }: RedisTokenStoreOptions) {
-    if (!/^rediss?:\/\//.test(url))
+    if (!/^rediss?:\/\//.test(url)) {
       throw new TypeError('RedisTokenStore needs a url such as redis://127.0.0.1:6379.');
+    }
     this.#url = url;
     this.prefix = prefix;
   }
@@ -66,15 +67,17 @@ export class RedisTokenStore implements TokenStore {
     let subscribing: Promise<unknown> | undefined;
     let reported = false;
     const report = (error: Error): void => {
-      if (!reported)
+      if (!reported) {
         logger.error(`The token store is unreachable, and tokens are refused: ${quote(error.message)}`);
+      }
       reported = true;
     };
     const restart = (error: Error): void => {
       report(error);
       onLost();
-      for (const connection of [commands, subscriber])
+      for (const connection of [commands, subscriber]) {
         if (connection.status === 'ready') connection.stream.destroy();
+      }
     };
     const onLost = (): void => {
       if (this.subscribed) listener.onUnreachable();

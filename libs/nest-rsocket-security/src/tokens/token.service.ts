@@ -1,5 +1,5 @@
-import { Injectable } from '@nestjs/common';
 import { randomUUID } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
 import { revoked } from '../connections/lapse.js';
 import { accessDenied, invalidCredentials, unauthenticated } from '../errors.js';
 import type { Principal, UserDescription } from '../principal.js';
@@ -16,8 +16,9 @@ export class TokenService {
   /** `source`, such as the caller's address, keeps one guesser's failures from pausing the user elsewhere. */
   async signIn(username: string, password: string, source = ''): Promise<Tokens> {
     const { simple } = this.security;
-    if (!simple)
+    if (!simple) {
       throw new TypeError('signIn needs the option simple. To check users your own way, call issue().');
+    }
     return this.start(await simple.verify(username, password, source), true);
   }
 
@@ -50,8 +51,9 @@ export class TokenService {
       typeof userOrRefreshToken === 'string'
         ? this.signer.readRefreshToken(userOrRefreshToken).familyId
         : userOrRefreshToken.claims[FAMILY_CLAIM];
-    if (typeof familyId !== 'string')
+    if (typeof familyId !== 'string') {
       throw unauthenticated('Only a token from this service can be signed out');
+    }
     await this.settings.revocations.revoke(familyId);
   }
 
@@ -65,10 +67,11 @@ export class TokenService {
 
   private findAgain(username: string): Promise<UserDescription | undefined> {
     const { simple } = this.security;
-    if (!simple)
+    if (!simple) {
       throw new TypeError(
         'This sign-in came from the user service, so refreshing it needs the option simple.',
       );
+    }
     return simple.find(username);
   }
 
@@ -82,10 +85,11 @@ export class TokenService {
 
   private get settings(): TokenIssuing {
     const { tokens } = this.security;
-    if (!tokens)
+    if (!tokens) {
       throw new TypeError(
         'TokenService needs the option tokens of RSocketSecurityModule: `tokens: {}` will do.',
       );
+    }
     return tokens;
   }
 

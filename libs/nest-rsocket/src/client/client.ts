@@ -21,8 +21,9 @@ export class RSocketClient extends RSocketRequester {
 
   constructor(options: RSocketClientOptions) {
     super();
-    if (!options?.url)
+    if (!options?.url) {
       throw new TypeError("RSocketClient needs the option url, such as 'tcp://127.0.0.1:7878'.");
+    }
     this.#client = new Client(options.url, { logger, ...options });
     this.#client.onStatus((status, reason) => this.onStatus(status, reason));
     this.#client.onError(

@@ -1,6 +1,6 @@
+import { types } from 'node:util';
 import { HttpException } from '@nestjs/common';
 import { RpcException } from '@nestjs/microservices';
-import { types } from 'node:util';
 import { RSocketError } from 'nest-rsocket/core';
 
 /** What Nest throws for a guard that returns false. */

@@ -97,8 +97,9 @@ function unrollSequences(): void {
     const context: unknown = type === 'rpc' ? args[1] : undefined;
     const request = context instanceof RSocketContext ? context.request : undefined;
     const isIntercepted = interceptors?.length > 0;
-    if (!request || !(isIntercepted || takesMany(request)))
+    if (!request || !(isIntercepted || takesMany(request))) {
       return intercept.call(this, interceptors, args, instance, callback, next, type);
+    }
 
     const unrolled = async (): Promise<unknown> => {
       const result = await next();

@@ -46,17 +46,20 @@ export function register(handler: NestHandler): Registration {
     throw new TypeError(`The route '${pattern}' of ${name} ${problem}.`);
   };
   const checkChoice = (option: string, value: string | undefined, choices: string[]): void => {
-    if (value !== undefined && !choices.includes(value))
+    if (value !== undefined && !choices.includes(value)) {
       refuse(`has ${option} '${value}'; choose from ${choices.join(', ')}`);
+    }
   };
   for (const one of [interaction].flat()) checkChoice('interaction', one, Object.keys(HANDLER_NAMES));
   if (Array.isArray(interaction) && interaction.length === 0) refuse('lists no interaction');
-  if (codec && (typeof codec.encode !== 'function' || typeof codec.decode !== 'function'))
+  if (codec && (typeof codec.encode !== 'function' || typeof codec.decode !== 'function')) {
     refuse('needs a codec with encode and decode');
+  }
   checkChoice('overflow', policy, OVERFLOW_POLICIES);
   checkChoice('payloadType', payloadType, PAYLOAD_TYPES);
-  if (bufferSize !== undefined && !(Number.isInteger(bufferSize) && bufferSize > 0))
+  if (bufferSize !== undefined && !(Number.isInteger(bufferSize) && bufferSize > 0)) {
     refuse('needs a bufferSize of 1 or more');
+  }
   return {
     name,
     pattern,

@@ -1,8 +1,8 @@
+import { randomUUID } from 'node:crypto';
+import type { Server as HttpServer } from 'node:http';
 import { Controller, type Type } from '@nestjs/common';
 import { PARAMTYPES_METADATA } from '@nestjs/common/constants.js';
 import { MessagePattern } from '@nestjs/microservices';
-import { randomUUID } from 'node:crypto';
-import type { Server as HttpServer } from 'node:http';
 import { transportIdsInUse } from '../transport-id.js';
 import type { RSocketConnections } from './connections.js';
 import type { RSocketExtensions } from './extensions.js';

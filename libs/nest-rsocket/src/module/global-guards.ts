@@ -29,8 +29,9 @@ export class GlobalGuards {
   private namesByGuard(): Map<object, string> {
     const names = new Map<object, string>();
     for (const guard of this.config.getGlobalGuards()) names.set(guard, guard.constructor.name);
-    for (const scoped of this.config.getGlobalRequestGuards())
+    for (const scoped of this.config.getGlobalRequestGuards()) {
       names.set(scoped, scoped.metatype?.name ?? 'a request-scoped guard');
+    }
     return names;
   }
 }

@@ -1,6 +1,6 @@
+import type { Server as HttpServer } from 'node:http';
 import { Global, Injectable, Module, type Type } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
-import type { Server as HttpServer } from 'node:http';
 import { createBridge } from './bridge.js';
 import { RSocketConnections } from './connections.js';
 import { RSocketExtensions } from './extensions.js';

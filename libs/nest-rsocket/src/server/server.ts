@@ -1,6 +1,6 @@
-import type { CustomTransportStrategy, MessageHandler, MsPattern } from '@nestjs/microservices';
 import { EventEmitter } from 'node:events';
 import type { Server as HttpServer } from 'node:http';
+import type { CustomTransportStrategy, MessageHandler, MsPattern } from '@nestjs/microservices';
 import {
   listen,
   type Connection,
@@ -99,8 +99,9 @@ export class RSocketServer
 
   /** The core's server. */
   unwrap<T = Server>(): T {
-    if (!this.server)
+    if (!this.server) {
       throw new Error('The RSocket server is not listening. Call listen() or startAllMicroservices() first.');
+    }
     return this.server as T;
   }
 

@@ -20,14 +20,16 @@ export function encodeName(name: string): number[] {
 
 /** An id is 128 bits, written like a UUID. */
 export function encodeId(id: string): number[] {
-  if (!UUID.test(id))
+  if (!UUID.test(id)) {
     throw new TypeError(`An id must be a UUID, such as crypto.randomUUID() makes, not ${quote(String(id))}.`);
+  }
   return id.match(/[0-9a-f]{2}/gi)!.map((pair) => parseInt(pair, 16));
 }
 
 export function encodeTimestamp(milliseconds: number): number[] {
-  if (!Number.isSafeInteger(milliseconds))
+  if (!Number.isSafeInteger(milliseconds)) {
     throw new TypeError('A timestamp is a whole number of milliseconds.');
+  }
   const view = new DataView(new ArrayBuffer(8));
   view.setBigInt64(0, BigInt(milliseconds));
   return [...new Uint8Array(view.buffer)];

@@ -46,8 +46,9 @@ export function encodeBrokerFrame(frame: BrokerFrame): Uint8Array {
 function flagsOf(frame: BrokerFrame): number {
   if (frame.type !== 'ADDRESS') return 0;
   const routing = ROUTING_FLAGS.get(frame.routing);
-  if (!routing)
+  if (!routing) {
     throw new TypeError(`An address's routing is one of ${[...ROUTING_FLAGS.keys()].join(', ')}.`);
+  }
   return routing | (frame.encrypted ? ENCRYPTED : 0);
 }
 
@@ -70,8 +71,9 @@ function bodyOf(frame: BrokerFrame): number[][] {
     case 'BROKER_INFO':
       return [encodeId(frame.brokerId), encodeTimestamp(frame.timestamp), encodeTags(frame.tags)];
     case 'ADDRESS':
-      if (Object.keys(frame.tags).length === 0)
+      if (Object.keys(frame.tags).length === 0) {
         throw new TypeError('An address needs a service or at least one tag.');
+      }
       // The Java broker has neither the specification's metadata list nor its wrapped metadata.
       return [encodeId(frame.originRouteId), encodeTags(frame.tags)];
   }
@@ -81,8 +83,9 @@ function bodyOf(frame: BrokerFrame): number[][] {
 export function decodeBrokerFrame(bytes: Uint8Array): BrokerFrame {
   const reader = new FieldReader(bytes);
   const [major, minor, typeAndFlags] = [reader.uint16(), reader.uint16(), reader.uint16()];
-  if (major !== 0)
+  if (major !== 0) {
     throw new RangeError(`The broker frame has version ${major}.${minor}, and only 0.x is known.`);
+  }
   const type = TYPES.at(typeAndFlags >>> 10);
   switch (type) {
     case 'ROUTE_SETUP':
@@ -115,7 +118,8 @@ export function decodeBrokerFrame(bytes: Uint8Array): BrokerFrame {
 
 function routingOf(flags: number): Routing {
   const set = [...ROUTING_FLAGS].filter(([, flag]) => flags & flag);
-  if (set.length !== 1)
+  if (set.length !== 1) {
     throw new RangeError('An ADDRESS must be exactly one of unicast, multicast and shard.');
+  }
   return set[0][0];
 }

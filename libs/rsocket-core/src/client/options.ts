@@ -1,11 +1,11 @@
 import type { KeepAliveOptions } from '../connection/keepalive.js';
+import { UNLIMITED_LEASE } from '../interactions/lease-policy.js';
 import {
   resolveSettings,
   type EndpointOptions,
   type Platform,
   type Settings,
 } from '../interactions/options.js';
-import { UNLIMITED_LEASE } from '../interactions/lease-policy.js';
 import type { PayloadFormat } from '../interactions/payload-format.js';
 import type { Auth, CallOptions, MetadataInit, Responder } from '../interactions/types.js';
 import { MimeType } from '../metadata/mime-types.js';
@@ -57,8 +57,9 @@ export function resolveClientSettings(options: PortableClientOptions, platform: 
   const settings = resolveSettings(options, platform, UNLIMITED_LEASE);
   const { dataMimeType = MimeType.JSON, metadataMimeType = MimeType.COMPOSITE } = options;
   for (const mimeType of [dataMimeType, metadataMimeType]) {
-    if (!/^[\x20-\x7e]{1,255}$/.test(mimeType))
+    if (!/^[\x20-\x7e]{1,255}$/.test(mimeType)) {
       throw new TypeError('A MIME type is 1 to 255 ASCII characters.');
+    }
   }
   const interval = checkWholeNumber(
     'keepAlive.interval',
@@ -66,8 +67,9 @@ export function resolveClientSettings(options: PortableClientOptions, platform: 
   );
   const lifetime = options.keepAlive?.lifetime ?? Math.max(90_000, 3 * interval);
   const { balance = 'round-robin', reconnect = true } = options;
-  if (!BALANCES.includes(balance))
+  if (!BALANCES.includes(balance)) {
     throw new TypeError(`The option balance is one of ${BALANCES.join(', ')}.`);
+  }
   return {
     ...settings,
     balance,

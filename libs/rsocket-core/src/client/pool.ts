@@ -156,8 +156,9 @@ export class Pool implements Carrier, TargetOwner {
     const { value, reason } = this.status;
     if (value !== 'connected' && !this.hasAlternatives) {
       const goodbye = [...this.sessions].find(({ engine }) => engine.drainingFor?.remote)?.engine.drainingFor;
-      if (goodbye)
+      if (goodbye) {
         return new RSocketError(goodbye.message, { code: ErrorCode.REJECTED, status: 503, remote: true });
+      }
     }
     if (value !== 'disconnected' || !reason) return undefined;
     // An `auth` function may have better credentials by now.

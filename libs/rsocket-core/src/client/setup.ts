@@ -14,8 +14,9 @@ export async function buildSetup(url: string, settings: ClientSettings): Promise
   const entries = toEntries(setup.metadata, settings.codecs);
   const credentials = typeof auth === 'function' ? await auth() : auth;
   if (credentials) entries.push(credentialsEntry(credentials));
-  for (const interceptor of settings.clientInterceptors)
+  for (const interceptor of settings.clientInterceptors) {
     await interceptor.setup?.({ url, metadata: entries });
+  }
   const verbatim = isBytes(setup.metadata) ? setup.metadata : undefined;
   if (format.writer.isComposite && !verbatim) {
     entries.push(NATIVE_MARK);

@@ -1,5 +1,5 @@
-import { ByteReader, ByteWriter } from '../support/byte-cursor.js';
 import { ByteAccumulator } from '../support/byte-accumulator.js';
+import { ByteReader, ByteWriter } from '../support/byte-cursor.js';
 
 const Major = { NEGATIVE: 1, BYTES: 2, TEXT: 3, TAG: 6 } as const;
 const INDEFINITE = 31;
@@ -48,10 +48,11 @@ export function toPlainCbor(bytes: Uint8Array): Uint8Array {
       copiedUpTo = start + 1;
     } else if (isString) reader.bytes(argument);
     else if (major === Major.TAG && isBignumTag(argument)) skipBignum(reader);
-    else if (major === Major.TAG && !isDataTag(argument))
+    else if (major === Major.TAG && !isDataTag(argument)) {
       throw new RangeError(`unsupported CBOR tag ${argument}`);
-    else if (major === Major.TAG && argument !== SELF_DESCRIPTION && bytes[offset()] >>> 5 === Major.TAG)
+    } else if (major === Major.TAG && argument !== SELF_DESCRIPTION && bytes[offset()] >>> 5 === Major.TAG) {
       throw new RangeError(`the content of CBOR tag ${argument} cannot be another tag`);
+    }
   }
 
   output?.append(bytes.subarray(copiedUpTo));
@@ -62,8 +63,9 @@ function joinChunks(reader: ByteReader, major: number, output: ByteAccumulator):
   output.append(Uint8Array.of((major << 5) | FOUR_BYTE_LENGTH, 0, 0, 0, 0));
   const start = output.length;
   for (let head = reader.uint8(); head !== BREAK; head = reader.uint8()) {
-    if (head >>> 5 !== major || (head & 31) === INDEFINITE)
+    if (head >>> 5 !== major || (head & 31) === INDEFINITE) {
       throw new RangeError('malformed CBOR string chunk');
+    }
     output.append(reader.bytes(readArgument(reader, head)));
   }
   new ByteWriter(output.bytes, start - 4).uint32(output.length - start);
@@ -73,8 +75,9 @@ function skipBignum(reader: ByteReader): void {
   const head = reader.uint8();
   const length =
     head >>> 5 === Major.BYTES && (head & 31) !== INDEFINITE ? readArgument(reader, head) : Infinity;
-  if (length > MAX_BIGNUM_BYTES)
+  if (length > MAX_BIGNUM_BYTES) {
     throw new RangeError(`a CBOR bignum takes at most ${MAX_BIGNUM_BYTES} bytes`);
+  }
   reader.bytes(length);
 }
 

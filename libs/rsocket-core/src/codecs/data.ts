@@ -57,8 +57,9 @@ export function decodeData(
   declared: 'string' | 'bytes' | undefined,
   senderLabels: boolean,
 ): unknown {
-  if (label)
+  if (label) {
     return (declared ? declared === 'string' : label === MimeType.TEXT) ? decodeUtf8(bytes) : keepable(bytes);
+  }
   if (bytes.length === 0 && (senderLabels || !declared)) return undefined;
   if (declared === 'bytes') return keepable(bytes);
   if (declared === 'string' && !senderLabels) return unquote(decodeUtf8(bytes), codec);

@@ -26,9 +26,9 @@ import { Stream, type StreamKind } from './stream.js';
  */
 export function dispatch(engine: Engine, frame: IncomingFrame): void {
   if (frame.type === FrameType.SKIPPED) onSkipped(engine, frame);
-  else if (frame.type === FrameType.EXT)
+  else if (frame.type === FrameType.EXT) {
     onNotUnderstood(engine, frame.ignorable, `extension ${frame.extendedType}`);
-  else if (frame.streamId === 0) onConnectionFrame(engine, frame);
+  } else if (frame.streamId === 0) onConnectionFrame(engine, frame);
   else onStreamFrame(engine, frame);
 }
 
@@ -40,8 +40,9 @@ function onConnectionFrame(engine: Engine, frame: Frame): void {
       engine.leases?.received.replace(frame);
       return engine.listener.onCapacity();
     case FrameType.ERROR:
-      if (!(engine.established && isHandshakeCode(frame.code)))
+      if (!(engine.established && isHandshakeCode(frame.code))) {
         engine.onConnectionError(fromErrorFrame(frame));
+      }
       return;
     case FrameType.METADATA_PUSH:
       return admit(engine, frame.type, 0, 0)?.onPayloadFrame({

@@ -26,8 +26,9 @@ export class MemoryBudget {
     this.byteLength += byteCount;
     while (this.byteLength > this.limits.maxTotalBufferedBytes && this.holders.size > 0) {
       let largest: MemoryAccount | undefined;
-      for (const account of this.holders)
+      for (const account of this.holders) {
         if (!largest || account.reported > largest.reported) largest = account;
+      }
       largest!.close();
       largest!.holder.evict();
     }

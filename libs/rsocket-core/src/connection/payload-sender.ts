@@ -45,8 +45,9 @@ export class PayloadSender {
     this.checkRoom(byteCount);
     const maxBytes = byteCount + MAX_PAYLOAD_OVERHEAD;
     if (maxBytes <= this.fragmentBytes) return engine.send(frame, maxBytes);
-    for (const part of fragment({ ...frame, data: toBytes(frame.data) }, this.fragmentBytes))
+    for (const part of fragment({ ...frame, data: toBytes(frame.data) }, this.fragmentBytes)) {
       engine.send(part);
+    }
   }
 
   pushMetadata(metadata: Uint8Array): void {

@@ -133,8 +133,9 @@ describe('a byte stream', () => {
       fc.property(fc.array(frames), sizes, fc.integer({ min: 6, max: 1000 }), (sent, steps, limit) => {
         const wire = Buffer.concat(sent.map(encodeFrame));
         const chunks = [];
-        for (let at = 0; at < wire.length;)
+        for (let at = 0; at < wire.length;) {
           chunks.push(wire.subarray(at, (at += steps[chunks.length % steps.length])));
+        }
         const reader = new FrameReader(false, limit);
         const skipped = ({ type, streamId }: Frame) =>
           expect.objectContaining({ reason: 'too large', wireType: type, streamId });

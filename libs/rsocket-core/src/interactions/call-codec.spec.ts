@@ -38,8 +38,9 @@ describe("a call's own codec", () => {
     await client.emit('r', 2, { codec });
     expect(await heard.promise).toBe(2);
     expect(await collect(client.stream('r', 2, { codec }))).toEqual([0, 2]);
-    for (const items of [[], [0], [0, 2, 0]])
+    for (const items of [[], [0], [0, 2, 0]]) {
       expect(await collect(client.channel('r', items, { codec }))).toEqual(items);
+    }
   });
 
   it('fails only the call whose data it cannot read or write', async () => {

@@ -14,10 +14,12 @@ export function prepare(call: Call, carrier: Carrier): void {
   const { auth, metadata, metadataEncoder, params, prefetch, signal, timeout } = call.options;
   if (call.pattern !== undefined) call.route = expandRoute(call.pattern, params);
   if (prefetch !== undefined) checkWholeNumber('prefetch', prefetch);
-  if (metadataEncoder && isBytes(metadata))
+  if (metadataEncoder && isBytes(metadata)) {
     throw new TypeError('A call with a metadataEncoder takes metadata as entries, not as bare bytes.');
-  if (metadata !== undefined && !isBytes(metadata))
+  }
+  if (metadata !== undefined && !isBytes(metadata)) {
     call.metadata.push(...toEntries(metadata, settings.codecs));
+  }
   for (const interceptor of settings.clientInterceptors) interceptor.request?.(call);
   if (timeout !== undefined) endAfter(call, checkWholeNumber('timeout', timeout), settings.clock);
   if (signal) endOn(call, signal);

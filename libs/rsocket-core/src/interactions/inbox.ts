@@ -89,8 +89,9 @@ export class Inbox<T> implements AsyncIterableIterator<T, undefined> {
   /** Drops the unread items, so that `end` takes effect at once. */
   discard(reason?: RSocketError): void {
     // A reader that loses items must not hear that it has read them all.
-    if (this.outcome === 'done' && this.items.length > 0)
+    if (this.outcome === 'done' && this.items.length > 0) {
       this.outcome = { error: reason ?? canceled('The call was canceled before its last items were read') };
+    }
     this.dropItems();
   }
 

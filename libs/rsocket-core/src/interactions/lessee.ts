@@ -33,8 +33,9 @@ export class SessionLessee implements Lessee {
 
   after(milliseconds: number, task: () => void): void {
     this.cancelTimer?.();
-    if (this.state === 'open')
+    if (this.state === 'open') {
       this.cancelTimer = this.connection.settings.clock.after(milliseconds, () => this.tell(task));
+    }
   }
 
   open(): void {

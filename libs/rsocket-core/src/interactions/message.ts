@@ -51,8 +51,9 @@ export class ReceivedMessage implements Message {
   private decode(bytes: Uint8Array, type: DataType | undefined): unknown {
     const { format, metadata } = this;
     if (this.codec) return this.codec.decode(bytes);
-    if (type === 'raw')
+    if (type === 'raw') {
       return new RawPayload(keepable(bytes), metadata.bytes && new Uint8Array(metadata.bytes));
+    }
     const label = isLabel(metadata.dataMimeType) ? metadata.dataMimeType : undefined;
     const codec = type === 'bytes' ? format.codec : format.requestCodec(metadata);
     return decodeData(bytes, codec, label, type, this.senderLabels);

@@ -122,8 +122,9 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
     if (isEchoOfEnd(error, this.endedBy)) return this.stream.end(this.endedBy);
     if (this.ended && error instanceof RSocketError) return;
     const told = toPublicError(error, this.route, settings);
-    if (this.stream.isOneWay && error instanceof RSocketError)
+    if (this.stream.isOneWay && error instanceof RSocketError) {
       this.connection.onDropped(told, this.interaction);
+    }
     this.stream.fail(told);
   }
 

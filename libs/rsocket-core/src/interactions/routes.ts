@@ -94,8 +94,9 @@ function conflicts(a: Route, b: Route): boolean {
 function refuseTie(matches: readonly RouteMatch<Route>[], chosen: number, interaction: Interaction): void {
   const { pattern, value } = matches[chosen];
   for (let i = chosen + 1; i < matches.length && pattern.compareSpecificity(matches[i].pattern) === 0; i++) {
-    if (handlerFor(matches[i].value.responder, interaction))
+    if (handlerFor(matches[i].value.responder, interaction)) {
       throw new Error(ambiguity(value, matches[i].value));
+    }
   }
 }
 

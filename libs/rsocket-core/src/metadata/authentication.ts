@@ -31,8 +31,9 @@ export function encodeCredentials(credentials: Credentials): Uint8Array {
     const length = Uint8Array.of(name.length >>> 8, name.length);
     return concat([encodeName('simple', AUTH_TYPES), length, name, encodeUtf8(password)]);
   }
-  if (typeof type === 'string' && payload)
+  if (typeof type === 'string' && payload) {
     return concat([encodeName(type, AUTH_TYPES), payload as Uint8Array]);
+  }
   throw new TypeError('The option auth must give { username, password } or a { token } that is not empty.');
 }
 
@@ -41,7 +42,8 @@ export function decodeCredentials(content: Uint8Array): Credentials {
   const reader = new ByteReader(content);
   const type = readName(reader, AUTH_TYPES);
   if (type === 'bearer') return { token: decodeUtf8(reader.rest()) };
-  if (type === 'simple')
+  if (type === 'simple') {
     return { username: reader.text(reader.uint16()), password: decodeUtf8(reader.rest()) };
+  }
   return { type, payload: reader.rest() };
 }

@@ -70,8 +70,9 @@ function toSegment(tokens: string[]): Segment {
   const text = tokens.join('');
   if (tokens.every(isLiteral)) return { kind: 'literal', text };
   if (text === '**') return { kind: 'rest', name: undefined };
-  if (tokens.length === 1 && text.startsWith('{*'))
+  if (tokens.length === 1 && text.startsWith('{*')) {
     return { kind: 'rest', name: checkName(text.slice(2, -1)) };
+  }
 
   const pieces = tokens.map(toPiece);
   const shape = pieces.map(({ name, source }) => (name === undefined ? source : `(${source})`)).join('');

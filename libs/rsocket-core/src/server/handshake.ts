@@ -102,8 +102,9 @@ export class Handshake implements LinkListener, MemoryHolder {
 
   onLost(cause: unknown): void {
     // A client may fire, forget and leave. The engine hears of the loss after those requests.
-    if (this.held.some(({ type }) => type === FrameType.REQUEST_FNF || type === FrameType.METADATA_PUSH))
+    if (this.held.some(({ type }) => type === FrameType.REQUEST_FNF || type === FrameType.METADATA_PUSH)) {
       return;
+    }
     this.finish();
     this.session?.engine.destroy(connectionError('The client left during the setup', cause));
   }
@@ -127,8 +128,9 @@ export class Handshake implements LinkListener, MemoryHolder {
 
   private onResume(frame: ResumeFrame): void {
     try {
-      if (!this.server.settings.resume)
+      if (!this.server.settings.resume) {
         throw refusal(ErrorCode.REJECTED_RESUME, 'This server does not resume sessions');
+      }
       this.server.resumable.resume(frame, this.link);
       this.finish();
     } catch (error) {

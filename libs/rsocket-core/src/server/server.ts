@@ -68,8 +68,9 @@ export class RunningServer implements Server, HandshakeOwner {
 
   /** A session with no link holds memory all the same, so it counts as a connection. */
   checkRoomForSession(): void {
-    if (this.connections.size + this.finishing.size >= this.settings.limits.maxConnections)
+    if (this.connections.size + this.finishing.size >= this.settings.limits.maxConnections) {
       throw this.tooMany();
+    }
   }
 
   onHandshakeDone(handshake: Handshake): void {

@@ -56,9 +56,9 @@ class BrowserDuplex implements Duplex {
     if (typeof data === 'string') return this.destroy(new Error('the peer sent a text message'));
     const bytes = new Uint8Array(data as ArrayBuffer);
     if (this.bytesWhilePaused !== undefined) this.bytesWhilePaused += bytes.length + 64;
-    if (this.bytesWhilePaused! > PAUSED_MESSAGES * this.maxMessageBytes)
+    if (this.bytesWhilePaused! > PAUSED_MESSAGES * this.maxMessageBytes) {
       this.destroy(new Error('too much unread input'));
-    else this.listener?.onBytes(bytes);
+    } else this.listener?.onBytes(bytes);
   }
 
   private watchDrain(): void {

@@ -36,8 +36,9 @@ export class WebSocketDuplex implements Duplex {
 
   start(listener: DuplexListener): void {
     const { webSocket, socket } = this;
-    if (webSocket.readyState === ws.WebSocket.CLOSED)
+    if (webSocket.readyState === ws.WebSocket.CLOSED) {
       return queueMicrotask(() => listener.onClose(this.failure));
+    }
     webSocket.on('message', (message: Buffer, isBinary) => {
       this.partialBytes = 0;
       if (isBinary) return listener.onBytes(message);
