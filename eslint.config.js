@@ -48,7 +48,7 @@ export default defineConfig(
       '@typescript-eslint/require-await': 'off',
     },
   },
-  { files: ['libs/**'], rules: { curly: ['error', 'multi-line'] } },
+  { rules: { curly: ['error', 'multi-line'] } },
   { files: ['**/*.spec.ts', 'test/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
   { files: ['examples/**'], rules: { '@typescript-eslint/explicit-module-boundary-types': 'off' } },
   {

@@ -54,8 +54,9 @@ class Trial {
 async function startAll(trials: Trial[]): Promise<void> {
   const waiting = trials.values();
   const startNext = async (): Promise<void> => {
-    for (const trial of waiting)
+    for (const trial of waiting) {
       await trial.step((pair, entry) => pair.start(entry.contender, entry.extras ?? {}));
+    }
   };
   await Promise.all(Array.from({ length: availableParallelism() }, startNext));
 }
@@ -90,8 +91,9 @@ export async function compare(
         if (once && !options.profile) await trial.stop();
       }
     }
-    if (options.profile)
+    if (options.profile) {
       await inTurn((pair, { id }) => pair.saveProfiles(join(options.profile!, `${work}.${id}`)));
+    }
     return { title, unit, pinned: Boolean(core), rows: trials.map((trial) => trial.row()) };
   } finally {
     await Promise.all(trials.map((trial) => trial.stop()));

@@ -25,8 +25,9 @@ function plan({ only, work, quick }: Options): [WorkloadName, Entry[]][] {
     return [name, quick && needed.length > 0 ? needed : able];
   });
   const chosen = planned.filter(([, entries]) => entries.length > 0);
-  if (chosen.length === 0)
+  if (chosen.length === 0) {
     throw new Error('None of these contenders does this work. Change --only or --work.');
+  }
   return chosen;
 }
 

@@ -57,8 +57,9 @@ export function parseOptions(args: string[]): Options {
   const defaults = values.quick ? QUICK : FULL;
   const rounds = Number(values.rounds ?? defaults.rounds);
   if (!Number.isInteger(rounds) || rounds < 1) throw new Error('--rounds takes a whole number, 1 or more.');
-  if (values.pin !== undefined && !/^\d+$/.test(values.pin))
+  if (values.pin !== undefined && !/^\d+$/.test(values.pin)) {
     throw new Error('--pin takes the number of a core, such as 0.');
+  }
   return {
     ...values,
     only: choose('--only', values.only, CONTENDER_NAMES),
@@ -83,7 +84,8 @@ function choose<Name extends string>(
 ): Name[] | undefined {
   const names = given?.split(',') as Name[] | undefined;
   const unknown = names?.find((name) => !known.includes(name));
-  if (unknown !== undefined)
+  if (unknown !== undefined) {
     throw new Error(`${option} has no '${unknown}'. Choose from: ${known.join(', ')}.`);
+  }
   return names && [...new Set(names)];
 }

@@ -25,8 +25,9 @@ function findJar(): string {
     .sort((a, b) => statSync(b).mtimeMs - statSync(a).mtimeMs);
   if (latest) return latest;
   const jar = join(OWN_BUILD, JAR);
-  if (!existsSync(jar))
+  if (!existsSync(jar)) {
     execFileSync('mvn', ['-B', '-q', `-Dpeer.directory=${OWN_BUILD}`, 'package'], { cwd: PROJECT });
+  }
   return jar;
 }
 

@@ -54,8 +54,9 @@ function bars({ rows }: WorkloadResult, metric: Metric, top: number): string[] {
 /** Bars are medians, and the line across each is the range of its rounds. */
 export function chart(run: Run): string {
   const panels = PANELS.filter(({ work }) => work in run.workloads);
-  if (panels.length === 0)
+  if (panels.length === 0) {
     throw new Error(`The chart needs one of: ${PANELS.map(({ work }) => work).join(', ')}.`);
+  }
   const shapes = Object.entries(LEGEND).flatMap(([kind, text], index) => {
     const x = MARGIN + index * 150;
     return [

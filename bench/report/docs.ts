@@ -15,8 +15,9 @@ export function writeDocs(run: Run, directory: string): string[] {
     ? readFileSync(pageFile, 'utf8')
     : `# Performance\n\n## Results\n\n${START}\n${END}\n`;
   const [start, end] = [page.indexOf(START), page.indexOf(END)];
-  if (start < 0 || end < start)
+  if (start < 0 || end < start) {
     throw new Error(`Put ${START} and ${END} in ${pageFile}, where the tables belong.`);
+  }
   const svg = chart(run);
   const image = `![Throughput and latency of each contender, as in the tables below](${CHART})`;
   mkdirSync(directory, { recursive: true });

@@ -32,8 +32,9 @@ try {
   console.log(`Latest in Oslo: ${latest.celsius} °C`);
   // #endregion client
 
-  for await (const { celsius } of thermometer.history({ name: 'Oslo' }))
+  for await (const { celsius } of thermometer.history({ name: 'Oslo' })) {
     console.log(`Oslo was at ${celsius} °C`);
+  }
 
   const warmest = await thermometer.warmest(readings);
   console.log(`Warmest: ${warmest.place}`);

@@ -24,8 +24,9 @@ export class ThermometerController {
 
   async warmest(readings: RSocketStream<Reading>): Promise<Reading> {
     let warmest: Reading | undefined;
-    for await (const reading of readings)
+    for await (const reading of readings) {
       if (!warmest || reading.celsius > warmest.celsius) warmest = reading;
+    }
     if (!warmest) throw new NotFoundException('No readings were sent');
     return warmest;
   }

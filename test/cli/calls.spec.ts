@@ -23,8 +23,9 @@ describe('the program', () => {
     expect(manifest.files.some((folder: string) => bin.startsWith(`${folder}/`))).toBe(true);
     expect(readFileSync(join(cli.root, bin), 'utf8')).toMatch(/^#!\/usr\/bin\/env node\n/);
     const folders = createRequire(join(cli.root, bin)).resolve.paths('rxjs')!;
-    for (const name of ['rxjs', '@nestjs'])
+    for (const name of ['rxjs', '@nestjs']) {
       expect(folders.filter((folder) => existsSync(join(folder, name)))).toEqual([]);
+    }
     expect(await call('echo', '-d', 'hello')).toEqual(printed('hello'));
   });
 

@@ -32,10 +32,12 @@ export function useProgram() {
     });
     fs.copyFileSync('package.json', join(root, 'package.json'));
     fs.mkdirSync(join(root, 'node_modules'));
-    for (const name of Object.keys(manifest.dependencies))
+    for (const name of Object.keys(manifest.dependencies)) {
       fs.cpSync(resolve('node_modules', name), join(root, 'node_modules', name), { recursive: true });
-    for (const name of ['forwarded', 'ipaddr.js'])
+    }
+    for (const name of ['forwarded', 'ipaddr.js']) {
       fs.symlinkSync(resolve('node_modules', name), join(root, 'node_modules', name));
+    }
   });
   afterEach(() => children.splice(0).forEach((child) => child.kill('SIGKILL')));
   afterAll(() => fs.rmSync(root, { recursive: true }));

@@ -10,8 +10,9 @@ function mutationsOf(inputs: Buffer[]) {
   const edit = fc.tuple(fc.nat(), fc.nat(3), fc.array(byte, { maxLength: 3 }));
   return fc.tuple(fc.constantFrom(...inputs), fc.array(edit, { maxLength: 5 })).map(([seed, edits]) => {
     const bytes = [...seed];
-    for (const [at, length, replacement] of edits)
+    for (const [at, length, replacement] of edits) {
       bytes.splice(at % (bytes.length + 1), length, ...replacement);
+    }
     return Buffer.from(bytes).toString('hex');
   });
 }

@@ -89,8 +89,9 @@ export function metadata(input: Uint8Array) {
   attempt(RangeError, () => decodeRouting(field));
   attempt(RangeError, () => decodeCredentials(field));
   const name = attempt(RangeError, () => readName(new ByteReader(field)));
-  if (name !== REFUSED && isAscii(name) && !name.startsWith('unassigned/'))
+  if (name !== REFUSED && isAscii(name) && !name.startsWith('unassigned/')) {
     assert.equal(readName(new ByteReader(encodeName(name))), name);
+  }
   const entries = attempt(RangeError, () => decodeComposite(field));
   if (entries === REFUSED || !entries.every(({ mimeType }) => isAscii(mimeType))) return;
   const contents = (list) => list.map(({ content }) => content);
@@ -101,8 +102,9 @@ function sizeOf(value: unknown): number {
   if (ArrayBuffer.isView(value)) return value.byteLength;
   if (typeof value !== 'object' || value === null) return 1;
   let size = 1;
-  for (const item of Array.isArray(value) || value instanceof Set ? value : Object.values(value))
+  for (const item of Array.isArray(value) || value instanceof Set ? value : Object.values(value)) {
     size += sizeOf(item);
+  }
   return size;
 }
 
@@ -121,8 +123,9 @@ export function routes(input: Uint8Array) {
   const [text, route = ''] = Buffer.from(input).toString().split('\n');
   const pattern = attempt(SyntaxError, () => new RoutePattern(text));
   // An expression that repeats or branches is as slow as its author makes it.
-  if (pattern === REFUSED || route.length > MAX_ROUTE_BYTES || /:.*(\)|[*+?{].*[*+?{].*[*+?{])/s.test(text))
+  if (pattern === REFUSED || route.length > MAX_ROUTE_BYTES || /:.*(\)|[*+?{].*[*+?{].*[*+?{])/s.test(text)) {
     return;
+  }
   const router = new Router<string>();
   router.add(pattern, text);
   const params = pattern.match(route);

@@ -17,8 +17,9 @@ let jar: string;
 beforeAll(async () => {
   // The proto files lie outside the project, and a change to them must rebuild it too.
   const protos = createHash('sha256');
-  for (const path of ['proto/rsocket/options.proto', 'test/rpc/proto/lab/lab.proto'])
+  for (const path of ['proto/rsocket/options.proto', 'test/rpc/proto/lab/lab.proto']) {
     protos.update(readFileSync(path));
+  }
   const properties = { 'protos.digest': protos.digest('hex') };
   jar = join(await buildMavenProject({ folder: 'rpc-java', properties }), 'rpc-peer.jar');
 }, 600_000);
@@ -87,8 +88,9 @@ it("serves rsocket-rpc-java's generated client in every shape, and calls the ser
     mirror: '[{text: "tag"}, {text: "tag" count: 1}, {text: "tag" count: 2}]',
     failure: '[error: Refused]',
   };
-  for (const [name, value] of Object.entries(expected))
+  for (const [name, value] of Object.entries(expected)) {
     expect([name, await report(name)]).toEqual([name, value]);
+  }
   expect(await controller.heard.take(2)).toEqual(['fire-and-forget: notified', 'request-response: stored']);
   await controller.counted.stopped;
   expect(controller.counted.pulled).toBeLessThan(10);

@@ -36,8 +36,9 @@ describe.each(BOOT_VERSIONS)('Spring Boot %s calls Nest', (version) => {
       });
 
       it('exchanges strings with no quotes or header', async () => {
-        for (const text of STRINGS)
+        for (const text of STRINGS) {
           expect(await link.fromSpring.send('bracket', text, asString)).toBe(`[${text}]`);
+        }
       });
 
       it('exchanges bytes', async () => {

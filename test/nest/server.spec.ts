@@ -70,8 +70,9 @@ describe('a server', () => {
     const { app, server, connect } = await createApp({ controllers });
     const seen = new Mailbox<string>();
     app.status.subscribe((status) => seen.put(`status ${status}`));
-    for (const event of ['listening', 'connection', 'disconnection', 'close'])
+    for (const event of ['listening', 'connection', 'disconnection', 'close']) {
       app.on(event, () => seen.put(event));
+    }
     expect(() => app.unwrap()).toThrow(/not listening/);
     await app.listen();
     const client = await connect();

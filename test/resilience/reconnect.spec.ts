@@ -35,8 +35,9 @@ describe.each(['tcp', 'ws'])('on %s', (scheme) => {
     await client.connect();
     proxy.stall();
     const errors = await times(3, () => errorOf(client.send('size', new Uint8Array(5 * MiB))));
-    for (const error of errors)
+    for (const error of errors) {
       expect(error).toMatchObject({ ...lost, message: mentioning('keepAlive.lifetime') });
+    }
     proxy.restore();
     expect(await client.ask()).toBe('a');
   });
@@ -170,8 +171,9 @@ describe('credentials', () => {
     const { url, probe } = await serve();
     probe.onSetup = () => Promise.reject(new UnauthorizedException('No entry'));
     const client = clientOf(url, { auth: ada, reconnect: { ...QUICK, initial: true } });
-    for (let i = 0; i < 20; i++)
+    for (let i = 0; i < 20; i++) {
       expect(await errorOf(client.send('ask'))).toMatchObject({ ...refused, message: 'No entry' });
+    }
     expect([probe.setups, client.statuses.unread]).toEqual([1, ['disconnected']]);
   });
 

@@ -20,8 +20,9 @@ it.each([
     const { url, proxy, probe } = await serveBehindProxy({ url: `${scheme}://127.0.0.1:0`, ...options });
     const sent = range(10_000).map((i) => String(i).padEnd(i % 10 === 0 ? 150 : 0, '.'));
     const received: unknown[] = [];
-    for await (const item of clientOf(url, options).channel('echo', sent))
+    for await (const item of clientOf(url, options).channel('echo', sent)) {
       if (received.push(item) % 900 === 0 && received.length <= 9000) proxy.cut();
+    }
     expect(received).toEqual(sent);
     expect(probe.setups).toBe(1);
     expect(proxy.accepted).toBeGreaterThan(5);

@@ -46,8 +46,9 @@ export function labController() {
 
     async sum(samples: RSocketStream<Sample>, @RpcMetadata() mode?: string) {
       if (mode === 'stall') {
-        for await (const { count } of samples)
+        for await (const { count } of samples) {
           return this.resumed.promise.then(() => ({ items: 1, sum: count }));
+        }
       }
       const all = await collect(samples);
       return { items: all.length, sum: all.reduce((sum, { count }) => sum + count, 0) };

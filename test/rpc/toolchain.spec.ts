@@ -59,8 +59,9 @@ it('names the missing methods as the controller loads', () => {
 
 it('says how to install @bufbuild/protobuf where it is missing', async () => {
   mkdirSync(join(scratch, 'node_modules'));
-  for (const name of ['@nestjs', 'rxjs', 'reflect-metadata', 'ws', 'cbor-x', 'proxy-addr'])
+  for (const name of ['@nestjs', 'rxjs', 'reflect-metadata', 'ws', 'cbor-x', 'proxy-addr']) {
     symlinkSync(resolve('node_modules', name), join(scratch, 'node_modules', name));
+  }
   const outfile = join(scratch, 'rpc.mjs');
   await build({
     entryPoints: ['libs/nest-rsocket-rpc/src/index.ts'],

@@ -92,8 +92,9 @@ test.each([
     expect(setup).toMatchObject({ ...refusal, code: ErrorCode.REJECTED_SETUP });
     expect(log.lines.filter((line) => line.includes('Refused the credentials'))).toHaveLength(2);
     const told = [...log.lines, request.message, setup.message].join();
-    for (const hidden of [...token.split('.'), ada.password, wrong.password])
+    for (const hidden of [...token.split('.'), ada.password, wrong.password]) {
       expect(told).not.toContain(hidden);
+    }
   },
 );
 

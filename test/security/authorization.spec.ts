@@ -115,9 +115,11 @@ describe('principal × route × interaction × transport', () => {
           [status, status, status],
         ]);
         if (status) refusedOneWay += 2;
-        else
-          for (const kind of ['request-response', 'stream', 'channel', 'fire-and-forget', 'metadata-push'])
+        else {
+          for (const kind of ['request-response', 'stream', 'channel', 'fire-and-forget', 'metadata-push']) {
             expected.push(`${name} ${route} ${kind}`);
+          }
+        }
       }
     }
     await until(() => ran.length >= expected.length && log.lines.length >= refusedOneWay);

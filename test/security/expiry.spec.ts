@@ -29,7 +29,7 @@ class Feeds {
 const start = (options = {}, server = {}) =>
   startSecured({ jwt: { secret }, ...options }, { controllers: [Feeds, AdminController], server });
 const admin = { sub: 'ada', roles: ['ADMIN'] };
-const shortLived = () => bearer({ ...admin, exp: inMs(800) });
+const shortLived = () => bearer({ ...admin, exp: inMs(2000) });
 const expired = { status: 401, message: expect.stringContaining('expired') };
 
 /** Gives `first` once, and from then on what `later` does. */

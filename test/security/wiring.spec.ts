@@ -10,7 +10,15 @@ import {
   startSecured,
   users,
 } from './harness.js';
-import { Catch, Controller, ForbiddenException, Get, Injectable, Scope } from '@nestjs/common';
+import {
+  Catch,
+  Controller,
+  ForbiddenException,
+  Get,
+  Injectable,
+  Scope,
+  ValidationPipe,
+} from '@nestjs/common';
 import { APP_FILTER, APP_GUARD, APP_INTERCEPTOR, APP_PIPE } from '@nestjs/core';
 import { ClientProxyFactory, MessagePattern, Payload, Transport } from '@nestjs/microservices';
 import { generateKeyPairSync } from 'node:crypto';
@@ -98,8 +106,9 @@ describe('importing the module secures', () => {
 describe('@Roles and @CurrentUser fail closed', () => {
   test('without the module', async () => {
     const { client } = await startApp({ controllers: [WhoController, AdminController] });
-    for (const route of ['admin', 'who'])
+    for (const route of ['admin', 'who']) {
       expect(await outcome(client.send(route, null, { auth: ada }))).toBe(401);
+    }
   });
 
   test("over HTTP and over Nest's TCP transport", async () => {
@@ -185,10 +194,11 @@ describe('global enhancers in a hybrid application', () => {
     ['OpenGuard', { providers: [openGuard] }],
     ['ScopedGuard', { providers: [{ provide: APP_GUARD, useClass: ScopedGuard }] }],
     ['OpenGuard', { configure: (app: any) => app.useGlobalGuards(new OpenGuard()) }],
+    ['ValidationPipe', { configure: (app: any) => app.useGlobalPipes(new ValidationPipe()) }],
   ])('start-up warns that %s is skipped without it (%#)', async (name, options) => {
     const { log } = await startApp({ hybrid: {}, controllers: [AdminController], ...options });
     expect(log.lines).toEqual([
-      expect.stringMatching(`skip these global guards: ${name}\\..*inheritAppConfig`),
+      expect.stringMatching(`skip these global guards and pipes: ${name}\\..*inheritAppConfig`),
     ]);
   });
 

@@ -4,8 +4,9 @@ import { World } from './world.js';
 
 function setting(name: string, fallback: number) {
   const value = Number(process.env[name] ?? fallback);
-  if (!Number.isInteger(value))
+  if (!Number.isInteger(value)) {
     throw new TypeError(`${name} must be a whole number, not '${process.env[name]}'.`);
+  }
   return value;
 }
 

@@ -154,8 +154,9 @@ export class Traffic {
   private async read(items: AsyncIterable<unknown>, flow: Flow, reading: Reading) {
     try {
       for await (const item of items) {
-        if (reading.items.push(item as RawPayload) === flow.readerLeavesAfter)
+        if (reading.items.push(item as RawPayload) === flow.readerLeavesAfter) {
           return void (reading.end = 'left');
+        }
         await this.pause(flow.slowReader);
       }
       reading.end = 'complete';

@@ -28,10 +28,12 @@ export class WireAudit {
       written: (from: Side, bytes: Uint8Array) => {
         const frame = decodeFrame(bytes);
         if (frame.type === FrameType.RESUME_OK) this.seen.resumes++;
-        if (frame.type === FrameType.RESUME || frame.type === FrameType.RESUME_OK)
+        if (frame.type === FrameType.RESUME || frame.type === FrameType.RESUME_OK) {
           writtenAt[otherSide(from)] = deliveredAt[otherSide(from)] = frame.receivedPosition;
-        if ('receivedPosition' in frame && frame.receivedPosition > this.history[otherSide(from)].delivered)
+        }
+        if ('receivedPosition' in frame && frame.receivedPosition > this.history[otherSide(from)].delivered) {
           this.faults.push(`The ${from} acknowledged bytes that never reached it`);
+        }
         if (frame.streamId === 0) return;
         this.onWritten(from, bytes, writtenAt[from]);
         writtenAt[from] += bytes.length;
@@ -53,8 +55,9 @@ export class WireAudit {
     }
     this.seen.replayedFrames++;
     const original = history.byPosition.get(position);
-    if (!original || Buffer.compare(original, bytes) !== 0)
+    if (!original || Buffer.compare(original, bytes) !== 0) {
       this.faults.push(`The ${from} replayed another frame than it had sent at ${position}`);
+    }
   }
 
   private checkNewFrame(from: Side, bytes: Uint8Array) {
@@ -62,8 +65,9 @@ export class WireAudit {
     if (!('flags' in frame)) return;
     const { credit, midItem } = this.history[from];
     const { streamId, flags } = frame;
-    if (LENGTH_BYTES + bytes.length > (this.scenario[from].fragmentSize ?? Infinity))
+    if (LENGTH_BYTES + bytes.length > (this.scenario[from].fragmentSize ?? Infinity)) {
       this.faults.push(`The ${from} exceeded its fragment size on stream ${streamId}`);
+    }
     const continues = midItem.delete(streamId);
     if (flags & Flag.FOLLOWS) midItem.add(streamId);
     if (continues) this.seen.fragments++;

@@ -159,8 +159,9 @@ export class World {
   private async closeBothEnds() {
     this.closing = true;
     const ends = [this.client, this.server];
-    for (const end of this.scenario.closedBy === 'client' ? ends : ends.reverse())
+    for (const end of this.scenario.closedBy === 'client' ? ends : ends.reverse()) {
       await this.complete(end.close());
+    }
     assert.equal(this.clock.timers.size, 0, 'Timers outlive the close');
     assert.ok(
       this.network.ends.every((end) => end.closed),

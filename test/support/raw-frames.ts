@@ -149,8 +149,9 @@ export function parseFrame(bytes: Buffer): RawFrame {
       dataMimeType: take(number(1)).toString(),
     };
   }
-  if (flags & METADATA)
+  if (flags & METADATA) {
     fields.metadata = take(['METADATA_PUSH', 'LEASE'].includes(type) ? bytes.length : number(3));
+  }
   const data = bytes.subarray(offset);
   return {
     type,

@@ -27,9 +27,9 @@ export class RawPeer {
   constructor(readonly socket: net.Socket | WebSocket) {
     const closed = deferred();
     this.closed = closed.promise;
-    if (socket instanceof WebSocket)
+    if (socket instanceof WebSocket) {
       socket.on('message', (bytes: Buffer) => this.frames.put(parseFrame(bytes)));
-    else socket.setNoDelay(true).on('data', (bytes) => this.onBytes(bytes));
+    } else socket.setNoDelay(true).on('data', (bytes) => this.onBytes(bytes));
     // A reset is one more way to close.
     socket.on('error', () => {});
     socket.on('close', () => {

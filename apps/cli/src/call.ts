@@ -33,8 +33,9 @@ async function interact(client: Client, command: Command, settings: Settings, en
   const route = command.flags.route ?? null;
   await client.connect();
   if (interaction === 'fire-and-forget') return client.emit(route, data, call);
-  if (interaction === 'metadata-push')
+  if (interaction === 'metadata-push') {
     return client.metadataPush(call.metadata ?? [], { ...call, route: route ?? undefined });
+  }
   if (interaction === 'request-response') {
     const response = await client.send(route, data, call);
     return response === undefined ? undefined : print(render(response, format));

@@ -23,8 +23,9 @@ function toData(text: string, mimeType: string | undefined, source: string): unk
   }
   const json = compact(text);
   if (syntax === 'json' && !json.startsWith('"')) return new RawPayload(Buffer.from(json));
-  if (hasUnsafeInteger(json))
+  if (hasUnsafeInteger(json)) {
     throw usage(`An integer in ${source} would be rounded on its way to CBOR. Quote it, or use JSON.`);
+  }
   return JSON.parse(json);
 }
 

@@ -46,8 +46,9 @@ const REWORDINGS: [RegExp, string][] = [
 export function explain(error: unknown): Failure {
   if (error instanceof Failure) return error;
   if (error instanceof RSocketError && error.cause instanceof Failure) return error.cause;
-  if (error instanceof RSocketError && error.remote)
+  if (error instanceof RSocketError && error.remote) {
     return new Failure(exitFor(error), describeAnswer(error));
+  }
   const message = error instanceof Error ? error.message : String(error);
   const reworded = REWORDINGS.reduce((text, [pattern, wording]) => text.replace(pattern, wording), message);
   return new Failure(error instanceof RSocketError ? exitFor(error) : Exit.USAGE, reworded);

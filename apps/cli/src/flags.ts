@@ -77,8 +77,9 @@ export function parseCommand(args: string[]): Command | 'help' | 'version' {
   checkCombination(url, flags);
   const format = FORMATS.find((name) => name === (flags.format ?? 'auto'));
   if (!format) throw usage(`--format is one of ${FORMATS.join(', ')}.`);
-  if (format === 'bytes' && process.stdout.isTTY)
+  if (format === 'bytes' && process.stdout.isTTY) {
     throw usage('--format bytes could garble the terminal. Redirect the output to a file or a pipe.');
+  }
   return {
     url,
     flags,
@@ -102,11 +103,13 @@ function parse(args: string[]) {
 
 /** No message repeats an argument, which may be a misplaced secret. */
 function parseUrl(positionals: string[]): URL {
-  if (positionals.length > 1)
+  if (positionals.length > 1) {
     throw usage(`Expected one URL, and got ${positionals.length} arguments. Quote a value that has spaces.`);
+  }
   const url = URL.canParse(positionals[0]) ? new URL(positionals[0]) : undefined;
-  if (!url?.hostname || !SCHEMES.includes(url.protocol))
+  if (!url?.hostname || !SCHEMES.includes(url.protocol)) {
     throw usage('Give a tcp, tls, ws or wss URL, such as tcp://127.0.0.1:7878. See nest-rsocket --help.');
+  }
   return url;
 }
 
@@ -122,12 +125,14 @@ function checkCombination({ protocol, username, password }: URL, flags: Flags): 
   const clash = alternatives.find((names) => names.length > 1);
   if (clash) throw usage(`Give only one of ${clash.join(' and ')}.`);
   if (flags.take && !flags.stream && !flags.channel) throw usage('--take needs --stream or --channel.');
-  if (flags['metadata-push'] && !flags.metadata && !flags.route)
+  if (flags['metadata-push'] && !flags.metadata && !flags.route) {
     throw usage('--metadata-push needs --metadata or --route.');
+  }
 
   const [tlsFlag] = given('cacert', 'cert', 'key', 'pass', 'servername', 'insecure');
-  if (tlsFlag && protocol !== 'tls:' && protocol !== 'wss:')
+  if (tlsFlag && protocol !== 'tls:' && protocol !== 'wss:') {
     throw usage(`${tlsFlag} needs a tls:// or wss:// URL.`);
+  }
   const [keyFlag] = given('key', 'pass');
   if (keyFlag && !flags.cert) throw usage(`${keyFlag} needs --cert.`);
   if (protocol.startsWith('ws')) return;

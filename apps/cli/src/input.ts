@@ -22,8 +22,9 @@ export class Input {
 
   static file(flag: string, path: string, maxBytes: number): Input {
     if (path !== '-') return new Input(`${quote(path)} (${flag})`, () => createReadStream(path), maxBytes);
-    if (Input.stdinUser)
+    if (Input.stdinUser) {
       throw usage(`${Input.stdinUser} and ${flag} both read standard input. Give one a file.`);
+    }
     Input.stdinUser = flag;
     return new Input('standard input', () => process.stdin, maxBytes);
   }
@@ -102,8 +103,9 @@ export class Input {
   }
 
   private checkSize(size: number): void {
-    if (size > this.maxBytes)
+    if (size > this.maxBytes) {
       throw usage(`Cannot read ${this.name}: it exceeds --max-payload-bytes (${this.maxBytes}).`);
+    }
   }
 }
 

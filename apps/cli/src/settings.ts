@@ -66,8 +66,9 @@ async function readRequestData({ flags, maxPayloadBytes }: Command): Promise<unk
     // With a type of the user's choice they are encoded data, and must not be labelled as plain bytes.
     return mimeType ? new RawPayload(bytes) : bytes;
   }
-  if (data !== undefined)
+  if (data !== undefined) {
     return (flags.channel ? readItems : readData)(Input.of('--data', data, maxPayloadBytes), mimeType);
+  }
   return flags.channel ? readItems(Input.file('--channel', '-', maxPayloadBytes), mimeType) : undefined;
 }
 
@@ -79,8 +80,9 @@ async function readCredentials({ user, token }: Flags): Promise<Credentials | un
   if (user !== undefined) return simple('--user', await readValue('--user', user));
   if (token !== undefined) return bearer('--token', await readValue('--token', token));
   const { RSOCKET_USER, RSOCKET_TOKEN } = process.env;
-  if (RSOCKET_USER && RSOCKET_TOKEN)
+  if (RSOCKET_USER && RSOCKET_TOKEN) {
     throw usage('RSOCKET_USER and RSOCKET_TOKEN are both set. Unset one, or give --user or --token.');
+  }
   // `$(cat file)` keeps the mark and the CR of a file from Windows.
   if (RSOCKET_USER) return simple('RSOCKET_USER', RSOCKET_USER.replace(/^\uFEFF|\r$/g, ''));
   return RSOCKET_TOKEN ? bearer('RSOCKET_TOKEN', RSOCKET_TOKEN) : undefined;
@@ -112,8 +114,9 @@ async function readPairs(flag: string, form: string, given: string[]): Promise<[
 async function readMetadata(flag: string, given: string[] | undefined): Promise<CallOptions['metadata']> {
   const form = "a MIME type and a value, as in 'text/x.tenant: acme'";
   const pairs = given && (await readPairs(flag, form, given));
-  if (pairs?.some(([mimeType]) => !/^[\w.+-]+\/[\x20-\x7e]+$/.test(mimeType)))
+  if (pairs?.some(([mimeType]) => !/^[\w.+-]+\/[\x20-\x7e]+$/.test(mimeType))) {
     throw usage(`${flag} takes ${form}.`);
+  }
   return pairs?.map(([mimeType, content]) => ({ mimeType, content }));
 }
 
@@ -159,7 +162,8 @@ async function readTls(flags: Flags): Promise<ConnectionOptions> {
 async function readPem(flag: string, path: string, kind: string): Promise<string> {
   const input = Input.file(flag, path, MAX_SETTING_BYTES);
   const text = await input.text();
-  if (!text.includes(`${kind}-----`))
+  if (!text.includes(`${kind}-----`)) {
     throw usage(`Found no PEM ${kind.toLowerCase()} in ${input.name}. openssl converts DER and PKCS #12.`);
+  }
   return text.replace(/^[^\S\n]+|[^\S\n]+$/gm, '');
 }

@@ -6,6 +6,7 @@ import type { Platform } from './interactions/options.js';
 import { timers } from './support/clock.js';
 import { browserWebSocketTransport } from './transports/browser-websocket.js';
 
+export type { PortableClientOptions as ClientOptions } from './client/options.js';
 export * from './portable.js';
 
 /** Not `setTimeout`, which a background tab slows to once a second. */

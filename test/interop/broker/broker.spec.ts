@@ -96,8 +96,9 @@ describe('unicast', () => {
     const own = { ['k'.repeat(127)]: 'v'.repeat(127) };
     const serviceName = 's'.repeat(127);
     closeAfterTest(await startRadar('east', broker.url, { serviceName, routeId, tags: own }));
-    for (const address of [serviceName, { tags: own }, { tags: { RouteId: `Id{${routeId}}` } }])
+    for (const address of [serviceName, { tags: own }, { tags: { RouteId: `Id{${routeId}}` } }]) {
       expect(await tower.send('name', null, withAddress(address))).toBe('east');
+    }
   });
 
   it('times out on an unknown service, and names it', async () => {

@@ -23,8 +23,9 @@ export class Program {
 
   constructor(command: string, args: string[]) {
     this.child = spawn(command, args);
-    for (const stream of [this.child.stdout, this.child.stderr])
+    for (const stream of [this.child.stdout, this.child.stderr]) {
       stream.setEncoding('utf8').on('data', (text) => (this.output += text));
+    }
     this.child.on('error', ({ message }) => (this.output += message));
     this.exitCode = new Promise((resolve) => this.child.on('close', resolve));
     running.add(this);

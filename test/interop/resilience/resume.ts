@@ -106,8 +106,9 @@ export function describeResume(spring: SpringPeer): void {
       await answer(link.fromNest.send('echo.object', aircraft));
 
       link.proxy.stall();
-      for (let sent = 0; sent < 3; sent++)
+      for (let sent = 0; sent < 3; sent++) {
         await link.fromSpring.emit(`notify.string.${key}-lost`, 'x'.repeat(60_000));
+      }
       link.proxy.cut();
       link.proxy.restore();
 

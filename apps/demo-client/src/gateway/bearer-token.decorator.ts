@@ -7,7 +7,8 @@ export const BearerToken = createParamDecorator((_data: unknown, context: Execut
   const { authorization } = context.switchToHttp().getRequest<IncomingMessage>().headers;
   if (authorization === undefined) return undefined;
   const token = /^Bearer +(\S+)$/i.exec(authorization)?.[1];
-  if (!token)
+  if (!token) {
     throw new UnauthorizedException('The Authorization header must be "Bearer" and an access token');
+  }
   return token;
 });

@@ -6,13 +6,13 @@ import { MessagePattern } from '@nestjs/microservices';
 import { transportIdsInUse } from '../transport-id.js';
 import type { RSocketConnections } from './connections.js';
 import type { RSocketExtensions } from './extensions.js';
-import type { GlobalGuards } from './global-guards.js';
+import type { GlobalChecks } from './global-checks.js';
 
 /** What a server needs from the container, which it is made outside of. */
 export interface Application {
   readonly connections: RSocketConnections;
   readonly extensions: RSocketExtensions;
-  readonly globalGuards: GlobalGuards;
+  readonly globalChecks: GlobalChecks;
   httpServer(): HttpServer | undefined;
 }
 
@@ -37,7 +37,7 @@ export function createBridge(application: Application): Type<object> {
     {},
     {
       ownKeys(target) {
-        application.globalGuards.beforeWrapping();
+        application.globalChecks.beforeWrapping();
         [...transportIdsInUse()].forEach((transportId, index) => {
           const key = `carry${index}`;
           if (key in target) return;

@@ -4,7 +4,7 @@ import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/co
 import { createBridge } from './bridge.js';
 import { RSocketConnections } from './connections.js';
 import { RSocketExtensions } from './extensions.js';
-import { GlobalGuards } from './global-guards.js';
+import { GlobalChecks } from './global-checks.js';
 import { inspectController } from './inspect-controller.js';
 
 /** Works in its constructor: a hybrid application wraps its handlers before any life-cycle hook runs. */
@@ -24,7 +24,7 @@ class Wiring {
       http.httpAdapter?.getHttpServer() as HttpServer | undefined;
     const own = [...modules.values()].find(({ metatype }) => metatype === RSocketModule)!;
     own.addController(
-      createBridge({ connections, extensions, globalGuards: new GlobalGuards(config), httpServer }),
+      createBridge({ connections, extensions, globalChecks: new GlobalChecks(config), httpServer }),
     );
   }
 }

@@ -42,7 +42,7 @@ export class RSocketServer
   readonly #options: RSocketServerOptions;
   private readonly events = new EventEmitter();
   private application: Application | undefined;
-  private skippedGuards: (() => string[]) | undefined;
+  private skippedChecks: (() => string[]) | undefined;
   private server: Server | undefined;
   private starting: Promise<void> | undefined;
   private closing: Promise<void> | undefined;
@@ -73,7 +73,7 @@ export class RSocketServer
     const application = applicationIn(extras);
     if (!application) return super.addHandler(pattern, callback, isEvent, extras);
     this.application = application;
-    this.skippedGuards = application.globalGuards.afterWrapping();
+    this.skippedChecks = application.globalChecks.afterWrapping();
   }
 
   listen(callback: (error?: unknown) => void): void {
@@ -109,7 +109,7 @@ export class RSocketServer
     const { application } = this;
     const { url = 'tcp://127.0.0.1:7878', ...given } = this.#options;
     const { responder, onSetup } = this.compileHandlers();
-    this.warnOfSkippedGuards();
+    this.warnOfSkippedChecks();
     const httpServer = given.httpServer ?? application?.httpServer();
     if ([url].flat().some((address) => address?.startsWith?.('/'))) this.closeWith(httpServer);
     const options = { logger: this.logger, ...given, httpServer, onConnection: this.onConnection };
@@ -120,11 +120,11 @@ export class RSocketServer
     this.events.emit('listening', this.addresses);
   }
 
-  private warnOfSkippedGuards(): void {
-    const names = this.skippedGuards?.() ?? [];
+  private warnOfSkippedChecks(): void {
+    const names = this.skippedChecks?.() ?? [];
     if (names.length === 0) return;
     this.logger.warn(
-      `RSocket handlers skip these global guards: ${names.join(', ')}. To apply them, add them before ` +
+      `RSocket handlers skip these global guards and pipes: ${names.join(', ')}. To apply them, add them before ` +
         'connectMicroservice(), and pass it { inheritAppConfig: true }.',
     );
   }
