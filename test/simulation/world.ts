@@ -38,9 +38,8 @@ export class World {
     const keepAlive = { interval: KEEP_ALIVE, lifetime: NEVER };
     const reconnect = { minDelay: 1, maxDelay: 1 };
     this.client = new PortableClient(
-      URL,
-      { ...this.optionsOf('client'), keepAlive, reconnect, responder },
-      platform,
+      [URL, { ...this.optionsOf('client'), keepAlive, reconnect, responder }],
+      () => platform,
     );
   }
 
