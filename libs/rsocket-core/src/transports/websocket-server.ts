@@ -73,10 +73,19 @@ function mount(server: http.Server, path: string, upgrade: UpgradeHandler): Tran
   };
   // Node emits upgrades only while someone listens, and then no longer treats them as requests.
   const unclaimed: UpgradeHandler = (request, socket, head) => {
-    const first = server.listeners('upgrade').every((listener) => FALLBACK in listener);
-    if (first && server.listeners('upgrade')[0] === unclaimed) serveAsHttp(server, request, socket, head);
+    if (!hasOtherUpgraders(server) && server.listeners('upgrade')[0] === unclaimed)
+      serveAsHttp(server, request, socket, head);
   };
+  const isSecondMount = server.listeners('upgrade').some((listener) => FALLBACK in listener);
   server.on('upgrade', Object.assign(unclaimed, { [FALLBACK]: true }));
+  // Later versions of Node ask first, and give an upgrade with a body no socket that could be handed back.
+  const asking = server as { shouldUpgradeCallback?: (request: IncomingMessage) => boolean };
+  const shouldUpgrade = asking.shouldUpgradeCallback?.bind(server);
+  if (shouldUpgrade) {
+    asking.shouldUpgradeCallback = (request) =>
+      (mounted && pathOf(request) === path) ||
+      ((isSecondMount || hasOtherUpgraders(server)) && shouldUpgrade(request));
+  }
   return {
     get address() {
       const bound = typeof server.address() === 'object' && server.listening;
@@ -90,6 +99,10 @@ function mount(server: http.Server, path: string, upgrade: UpgradeHandler): Tran
 }
 
 const FALLBACK = Symbol.for('nest-rsocket.upgrade-fallback');
+
+function hasOtherUpgraders(server: http.Server): boolean {
+  return server.listeners('upgrade').some((listener) => !(FALLBACK in listener));
+}
 
 /** Hands a request back without its Upgrade header. Java's HTTP client, for one, offers h2c on every call. */
 function serveAsHttp(server: http.Server, request: IncomingMessage, socket: Socket, head: Buffer): void {
