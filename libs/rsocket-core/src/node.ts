@@ -90,8 +90,9 @@ export async function listen(
   acceptor: Acceptor,
   options: ServerOptions = {},
 ): Promise<Server> {
-  if (typeof acceptor !== 'function')
+  if (typeof acceptor !== 'function') {
     throw new TypeError('The acceptor is a function, such as () => responder.');
+  }
   const limits = resolveLimits(options.limits);
   const webSocketSettings = { ...options, limits, logger: options.logger ?? console };
   const webSocket = webSocketServerTransport(webSocketSettings);

@@ -29,8 +29,9 @@ export class GlobalChecks {
   private names(): Map<object, string> {
     const { config } = this;
     const names = new Map<object, string>();
-    for (const check of [...config.getGlobalGuards(), ...config.getGlobalPipes()])
+    for (const check of [...config.getGlobalGuards(), ...config.getGlobalPipes()]) {
       names.set(check, check.constructor.name);
+    }
     for (const scoped of [...config.getGlobalRequestGuards(), ...config.getGlobalRequestPipes()]) {
       names.set(scoped, scoped.metatype?.name ?? 'a request-scoped one');
     }

@@ -73,8 +73,9 @@ function mount(server: http.Server, path: string, upgrade: UpgradeHandler): Tran
   };
   // Node emits upgrades only while someone listens, and then no longer treats them as requests.
   const unclaimed: UpgradeHandler = (request, socket, head) => {
-    if (!hasOtherUpgraders(server) && server.listeners('upgrade')[0] === unclaimed)
+    if (!hasOtherUpgraders(server) && server.listeners('upgrade')[0] === unclaimed) {
       serveAsHttp(server, request, socket, head);
+    }
   };
   const isSecondMount = server.listeners('upgrade').some((listener) => FALLBACK in listener);
   server.on('upgrade', Object.assign(unclaimed, { [FALLBACK]: true }));
