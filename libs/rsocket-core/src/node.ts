@@ -43,12 +43,14 @@ export interface ServerOptions extends EndpointOptions, WebSocketServerOptions {
 const neutralContext = new AsyncResource('rsocket');
 const neutral = (task: () => void): void => neutralContext.runInAsyncScope(task);
 
+const settled = Promise.resolve();
+
 const clock: Clock = {
   now: timers.now,
   after: (milliseconds, task) => neutralContext.runInAsyncScope(timers.after, null, milliseconds, task),
   nextTurn: (task) => void neutralContext.runInAsyncScope(() => setImmediate(task)),
-  // A tick queued from a microtask runs when no microtask is left.
-  afterPromises: (task) => queueMicrotask(() => process.nextTick(neutral, task)),
+  // A tick queued from a microtask runs when no microtask is left. `queueMicrotask` costs more than `then`.
+  afterPromises: (task) => void settled.then(() => process.nextTick(neutral, task)),
 };
 
 function platform(transports: Transports): Platform {

@@ -14,7 +14,7 @@ import { asDeclared, type HandlerExtras } from './description.js';
 import { fromNestException } from './errors.js';
 import { openNestSeams } from './nest-seams.js';
 import { register, type NestHandler, type Registration } from './registration.js';
-import { completionOf, inCurrentContext, toResponse } from './result.js';
+import { PendingResponse, completionOf, inCurrentContext } from './result.js';
 
 /** Nest's instrumentation hooks. Nest 11.0 has neither. */
 type StartHook = (transportId: unknown, context: RSocketContext, done: () => Promise<unknown>) => void;
@@ -99,13 +99,13 @@ export abstract class HandlerHost<E extends Events = Events, Status extends stri
     return { responder, onSetup: (connection) => this.handleSetup(connectRoutes, connection) };
   }
 
-  private handle(registration: Registration, request: IncomingRequest): Promise<unknown> {
+  private handle(registration: Registration, request: IncomingRequest): PendingResponse {
     request.codec = registration.codec;
     const data = asDeclared(request.read(registration.dataType), registration.payloadClass);
     const context = new RSocketContext(request.connection, request, registration.pattern, request.params);
     request.overflow = registration.overflow;
     if (this.endHook) request.onEnd(() => this.endHook!(this.transportId, context));
-    return this.invoke(registration, data, context).then((result) => toResponse(result, request));
+    return new PendingResponse(this.invoke(registration, data, context), request);
   }
 
   private async handleSetup(routes: Router<Registration>, connection: Connection): Promise<void> {

@@ -96,10 +96,10 @@ function unrollSequences(): void {
   prototype.intercept = function (interceptors, args, instance, callback, next, type) {
     const context: unknown = type === 'rpc' ? args[1] : undefined;
     const request = context instanceof RSocketContext ? context.request : undefined;
+    if (!request) return intercept.call(this, interceptors, args, instance, callback, next, type);
     const isIntercepted = interceptors?.length > 0;
-    if (!request || !(isIntercepted || takesMany(request))) {
-      return intercept.call(this, interceptors, args, instance, callback, next, type);
-    }
+    // Nest would only pass this on, through three more promise jobs.
+    if (!isIntercepted && !takesMany(request)) return next();
 
     const unrolled = async (): Promise<unknown> => {
       const result = await next();

@@ -4,11 +4,23 @@ import { Observable, isObservable, lastValueFrom, of, takeWhile } from 'rxjs';
 import { fromFilterOutput } from './errors.js';
 import { paceOf, paced } from './paced.js';
 
+/** Stands for `result.then(toResponse)`, and saves every request that promise and its job. */
+export class PendingResponse {
+  constructor(
+    private readonly result: Promise<unknown>,
+    private readonly request: IncomingRequest,
+  ) {}
+
+  then(respond: (response: unknown) => void, fail: (error: unknown) => void): void {
+    this.result.then((result) => respond(toResponse(result, this.request)), fail);
+  }
+}
+
 /**
  * What a wrapped handler resolved to, in the form that the core sends. Interceptors turn any result
  * into an Observable, whose value may then be a generator, or on Nest 11 a filter's Observable.
  */
-export function toResponse(result: unknown, request: IncomingRequest): unknown {
+function toResponse(result: unknown, request: IncomingRequest): unknown {
   if (!isObservable(result)) return result;
   const isMany = takesMany(request);
   const isOneWay = !isMany && request.interaction !== 'request-response';

@@ -28,7 +28,8 @@ export class Link implements DuplexListener {
   blocked = false;
   private readonly reader: FrameReader;
   private listener: LinkListener | undefined;
-  private putBack: Queue<IncomingFrame> | undefined;
+  /** Frames that were read and must be offered again, the next one last. */
+  private readonly putBack: IncomingFrame[] = [];
   private partialBytes = 0;
   private paused = false;
   private transportPaused = false;
@@ -76,8 +77,8 @@ export class Link implements DuplexListener {
   }
 
   /** `chunks` hold whole, length-prefixed frames. */
-  write(chunks: readonly Uint8Array[]): void {
-    if (!this.ended) this.blocked = !this.duplex.write(this.duplex.framed ? splitFrames(chunks) : chunks);
+  write(chunks: readonly Uint8Array[], onSent?: () => void): void {
+    if (!this.ended) this.blocked = !this.duplex.write(this.framed ? splitFrames(chunks) : chunks, onSent);
   }
 
   /** For the handshake, which precedes any queue. */
@@ -94,8 +95,8 @@ export class Link implements DuplexListener {
 
   /** Reads on, starting with `frames` if some were taken and set aside. */
   resume(frames?: readonly IncomingFrame[]): void {
-    if (frames?.length) this.unread([...frames, ...(this.putBack?.toArray() ?? [])]);
-    else if (!this.paused && !frames) return;
+    if (frames) for (const frame of [...frames].reverse()) this.putBack.push(frame);
+    else if (!this.paused) return;
     this.paused = false;
     this.read();
     if (this.paused || !this.transportPaused) return;
@@ -155,10 +156,10 @@ export class Link implements DuplexListener {
     this.reading = true;
     try {
       while (!this.paused && !this.lastChunks) {
-        const frame = this.putBack?.shift() ?? this.nextFrame();
+        const frame = this.putBack.pop() ?? this.nextFrame();
         if (!frame) break;
         if (!this.listener!.onFrame(frame)) {
-          this.unread([frame, ...(this.putBack?.toArray() ?? [])]);
+          this.putBack.push(frame);
           // Most waits are over before the next read, so the transport is paused only if one comes.
           this.paused = true;
         }
@@ -178,11 +179,6 @@ export class Link implements DuplexListener {
       this.listener!.onGarbage(connectionError(`Malformed frame: ${messageOf(error)}`));
       return undefined;
     }
-  }
-
-  private unread(frames: readonly IncomingFrame[]): void {
-    this.putBack = new Queue();
-    for (const frame of frames) this.putBack.push(frame);
   }
 
   private writeLastChunks(chunks: Queue<Uint8Array>): void {

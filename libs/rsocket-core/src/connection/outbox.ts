@@ -3,6 +3,7 @@ import { FrameQueue } from '../frames/frame-queue.js';
 import type { OutgoingFrame } from '../frames/frame.js';
 import type { Clock } from '../support/clock.js';
 import { Queue } from '../support/queue.js';
+import { MIN_SPARE_BYTES, release } from '../support/spare-memory.js';
 import type { Link } from './link.js';
 import type { Resumption } from './resumption.js';
 import type { Stream } from './stream.js';
@@ -88,11 +89,13 @@ export class Outbox {
     this.scheduleFlush();
   }
 
-  scheduleFlush(): void {
+  /** With `early`, it does not wait for the rest of the turn, where nothing more is expected. */
+  scheduleFlush(early = false): void {
     if (this.scheduled) return;
     this.scheduled = true;
     this.turnFrames = 0;
-    this.clock.nextTurn(this.flush);
+    if (early) this.clock.afterPromises(this.flush);
+    else this.clock.nextTurn(this.flush);
   }
 
   /** Returns the link that it had. */
@@ -159,7 +162,11 @@ export class Outbox {
     if (data.length === 0 && connectionFrames.byteLength === 0) return false;
     if (resumption) for (const chunk of data) resumption.keep(chunk);
     this.writtenBytes += before - streamFrames.byteLength;
-    link.write(connectionFrames.byteLength > 0 ? [...connectionFrames.take(Infinity), ...data] : data);
+    const isReusable = !resumption && before - streamFrames.byteLength >= MIN_SPARE_BYTES;
+    link.write(
+      connectionFrames.byteLength > 0 ? [...connectionFrames.take(Infinity), ...data] : data,
+      isReusable ? () => data.forEach(release) : undefined,
+    );
     if (link.blocked) this.bytesInTransport = queued - streamFrames.byteLength;
     return true;
   }

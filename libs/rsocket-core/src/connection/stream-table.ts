@@ -1,4 +1,5 @@
 import { MAX_INT31 } from '../support/options.js';
+import { SlotMap } from '../support/slot-map.js';
 import type { Stream } from './stream.js';
 
 export type Role = 'client' | 'server';
@@ -10,9 +11,10 @@ export class StreamTable {
   outgoing = 0;
   /** Fire-and-forget and metadata push handlers that are running. They end with no help from the peer. */
   runningOneWay = 0;
-  private readonly byId = new Map<number, Stream>();
+  private readonly byId = new SlotMap<Stream>();
   /** Streams that no frame can address: a channel that waits for its first item, a one-way handler. */
-  private unlisted: Set<Stream> | undefined;
+  private unlisted: SlotMap<Stream> | undefined;
+  private unlistedSoFar = 0;
   private readonly firstId: number;
   private lastId: number;
 
@@ -42,24 +44,23 @@ export class StreamTable {
   /** Ids wrap at 31 bits and skip those still in use. */
   nextId(): number {
     do this.lastId = this.lastId > MAX_INT31 - 2 ? this.firstId : this.lastId + 2;
-    while (this.byId.has(this.lastId));
+    while (this.byId.get(this.lastId));
     return this.lastId;
   }
 
   add(stream: Stream): void {
-    if (stream.id === 0) (this.unlisted ??= new Set()).add(stream);
-    else this.byId.set(stream.id, stream);
+    stream.key = stream.id || ++this.unlistedSoFar;
+    (stream.id === 0 ? (this.unlisted ??= new SlotMap()) : this.byId).add(stream);
     this.count(stream, 1);
   }
 
   /** Does nothing for a stream that was never added. */
   delete(stream: Stream): void {
-    const found = stream.id === 0 ? this.unlisted?.delete(stream) : this.byId.delete(stream.id);
-    if (found) this.count(stream, -1);
+    if ((stream.id === 0 ? this.unlisted : this.byId)?.delete(stream)) this.count(stream, -1);
   }
 
   all(): Stream[] {
-    return [...this.byId.values(), ...(this.unlisted ?? [])];
+    return [...this.byId.values(), ...(this.unlisted?.values() ?? [])];
   }
 
   private count(stream: Stream, change: number): void {

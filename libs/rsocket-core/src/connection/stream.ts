@@ -47,6 +47,8 @@ export interface StreamListener {
 export class Stream {
   /** 0 while no frame can address the stream. */
   id = 0;
+  /** Where the stream table keeps it. */
+  key = 0;
   listener: StreamListener | undefined;
   receiving: boolean;
   sending: boolean;
@@ -91,6 +93,7 @@ export class Stream {
     const streamId = isRequest ? this.engine.streams.nextId() : this.id;
     let flags = isRequest ? 0 : Flag.NEXT;
     if (last && (!isRequest || type === FrameType.REQUEST_CHANNEL)) flags |= Flag.COMPLETE;
+    if (last && this.isAlone) this.engine.outbox.scheduleFlush(true);
     this.engine.sender.send({
       type,
       streamId,
@@ -221,6 +224,11 @@ export class Stream {
   refuse(error: RSocketError): void {
     if (this.isOneWay) this.engine.listener.onDropped(error);
     this.abort(error);
+  }
+
+  /** Whether the peer waits for this stream and no other, so that batching would only add latency. */
+  private get isAlone(): boolean {
+    return this.engine.streams.size === (this.opened ? 1 : 0) && !this.isOneWay;
   }
 
   private open(id: number): void {

@@ -1,6 +1,7 @@
 import { ByteWriter } from '../support/byte-cursor.js';
-import { NO_BYTES, allocate, readUint24 } from '../support/bytes.js';
+import { NO_BYTES, readUint24 } from '../support/bytes.js';
 import { Queue } from '../support/queue.js';
+import { allocateOrReuse } from '../support/spare-memory.js';
 import { frameBytes, writeFrame } from './encode.js';
 import { LENGTH_BYTES, type OutgoingFrame } from './frame.js';
 
@@ -21,7 +22,7 @@ export class FrameQueue {
     const room = LENGTH_BYTES + maxBytes;
     if (room > this.writer.target.length - this.writer.offset) {
       this.seal(4);
-      this.writer = new ByteWriter(allocate(Math.max(room, this.nextChunkBytes)));
+      this.writer = new ByteWriter(allocateOrReuse(Math.max(room, this.nextChunkBytes)));
     }
     const { writer } = this;
     const start = writer.offset;
@@ -55,7 +56,9 @@ export class FrameQueue {
     if (offset === 0) return;
     this.full.push(target.subarray(0, offset));
     this.writer = NO_ROOM;
-    this.nextChunkBytes = Math.min(Math.ceil(offset * growth) + MIN_CHUNK_BYTES, MAX_CHUNK_BYTES);
+    // It shrinks by halves, since one small turn among large ones is common.
+    const wanted = Math.max(Math.ceil(offset * growth) + MIN_CHUNK_BYTES, this.nextChunkBytes >>> 1);
+    this.nextChunkBytes = Math.min(wanted, MAX_CHUNK_BYTES);
   }
 }
 

@@ -12,9 +12,7 @@ export class ByteAccumulator {
   append(piece: Uint8Array, expected = Infinity): void {
     const length = this.length + piece.length;
     if (length > this.memory.length) {
-      // Each step copies all that has come, so a known length is reached in few.
-      const factor = expected === Infinity ? 2 : 16;
-      const grown = plainView(allocate(Math.max(length, Math.min(length * factor, expected))));
+      const grown = plainView(allocate(expected === Infinity ? length * 2 : stepTowards(expected, length)));
       grown.set(this.bytes);
       this.memory = grown;
     }
@@ -29,4 +27,11 @@ export class ByteAccumulator {
   get bytes(): Uint8Array {
     return this.memory.subarray(0, this.length);
   }
+}
+
+/** Each step copies all that has come. Counted down from the goal, the last one copies a sixteenth of it. */
+function stepTowards(goal: number, length: number): number {
+  let capacity = goal;
+  while (capacity / 16 >= length) capacity /= 16;
+  return Math.ceil(capacity);
 }

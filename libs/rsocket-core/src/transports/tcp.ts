@@ -25,11 +25,11 @@ class SocketDuplex implements Duplex {
     this.socket.on('close', () => listener.onClose(this.failure));
   }
 
-  write(chunks: readonly Uint8Array[]): boolean {
+  write(chunks: readonly Uint8Array[], onSent?: () => void): boolean {
     const { socket } = this;
     if (!socket.writable) return false;
     if (chunks.length > 1) socket.cork();
-    for (const chunk of chunks) socket.write(chunk);
+    for (const chunk of chunks) socket.write(chunk, chunk === chunks.at(-1) ? onSent : undefined);
     socket.uncork();
     return hasRoom(socket);
   }

@@ -35,8 +35,11 @@ export interface Duplex {
   readonly peer: Peer;
   /** Nothing is delivered before this call. */
   start(listener: DuplexListener): void;
-  /** Takes all chunks, and returns false to ask for a pause until `onDrain`. */
-  write(chunks: readonly Uint8Array[]): boolean;
+  /**
+   * Takes all chunks, and returns false to ask for a pause until `onDrain`. It may call `onSent` once it
+   * reads them no more, which lets their memory be used again.
+   */
+  write(chunks: readonly Uint8Array[], onSent?: () => void): boolean;
   pause(): void;
   resume(): void;
   /** Delivers what was written, then closes. */

@@ -62,7 +62,9 @@ export class WebSocketDuplex implements Duplex {
   write(chunks: readonly Uint8Array[]): boolean {
     if (this.webSocket.readyState !== ws.WebSocket.OPEN) return false;
     // `send` would write each message's header and body to the socket apart, at twice the cost.
-    this.socket.write(Buffer.concat(chunks.flatMap((chunk) => Sender.frame(chunk, FRAMING[this.role]))));
+    const pieces: Uint8Array[] = [];
+    for (const chunk of chunks) pieces.push(...Sender.frame(chunk, FRAMING[this.role]));
+    this.socket.write(Buffer.concat(pieces));
     return hasRoom(this.socket);
   }
 
