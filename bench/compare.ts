@@ -7,6 +7,8 @@ import { coreToPin } from './processes/system.js';
 import { summarize, type Metrics, type Row, type WorkloadResult } from './results.js';
 import { WORKLOADS, type Entry, type Workload, type WorkloadName } from './workloads/index.js';
 
+const WARM_UP_SLICES = 10;
+
 /** An entry under measurement. A failure ends it, and only it. */
 class Trial {
   private pair: Pair | undefined;
@@ -75,10 +77,15 @@ export async function compare(
   };
   try {
     await startAll(trials);
-    await inTurn((pair, { contender, method }) => {
-      const { warmUps = 1 }: Listing = CONTENDERS[contender];
-      return method.warmUp(pair, options.warmUp * 1000 * warmUps);
+    await inTurn(async (pair, { contender, method }) => {
+      const { extraWarmUps }: Listing = CONTENDERS[contender];
+      await pair.connect(method.connections);
+      if (extraWarmUps) await method.warmUp?.(pair, options.warmUp * 1000 * extraWarmUps);
     });
+    // In turns too: V8 lets go of compiled code in a process that idles, and the first would idle longest.
+    for (let slice = 0; slice < WARM_UP_SLICES; slice++) {
+      await inTurn((pair, { method }) => method.warmUp?.(pair, (options.warmUp * 1000) / WARM_UP_SLICES));
+    }
     // After the warm-up, whose compiling would otherwise compete for the one core.
     if (core) await inTurn((pair) => pair.pinTo(core));
     if (options.profile) await inTurn((pair) => pair.startProfiles());

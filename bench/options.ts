@@ -2,8 +2,9 @@ import { parseArgs } from 'node:util';
 import { CONTENDER_NAMES, type ContenderName } from './contenders/index.js';
 import { WORKLOAD_NAMES, type WorkloadName } from './workloads/index.js';
 
-const FULL = { rounds: 5, seconds: 0.6, warmUp: 2.5 };
-const QUICK = { rounds: 3, seconds: 0.3, warmUp: 2 };
+// Many short rounds, since a shared machine's speed changes from one second to the next.
+const FULL = { rounds: 25, seconds: 0.2, warmUp: 4 };
+const QUICK = { rounds: 11, seconds: 0.12, warmUp: 2.5 };
 const QUICK_WORK = 'request-128,stream';
 
 export const USAGE = `Usage: npm run bench -- [options]

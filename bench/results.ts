@@ -19,8 +19,9 @@ export type Metrics = Partial<Record<Metric, number>>;
 
 export interface Summary {
   median: number;
-  min: number;
-  max: number;
+  /** Half of the rounds lie between these two. */
+  lowerQuartile: number;
+  upperQuartile: number;
   rounds: number[];
 }
 
@@ -60,9 +61,11 @@ export function summarize(rounds: Metrics[]): Row['metrics'] {
 
 function summaryOf(rounds: number[]): Summary {
   const sorted = rounds.toSorted((a, b) => a - b);
-  const middle = (sorted.length - 1) / 2;
-  const median = (sorted[Math.floor(middle)] + sorted[Math.ceil(middle)]) / 2;
-  return { median, min: sorted[0], max: sorted.at(-1)!, rounds };
+  const quantile = (share: number): number => {
+    const place = (sorted.length - 1) * share;
+    return (sorted[Math.floor(place)] + sorted[Math.ceil(place)]) / 2;
+  };
+  return { median: quantile(0.5), lowerQuartile: quantile(0.25), upperQuartile: quantile(0.75), rounds };
 }
 
 /** The best median among these rows, if all that ran have one. Only a rate is better when higher. */

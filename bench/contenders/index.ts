@@ -5,8 +5,8 @@ export interface Listing {
   kind: 'ours' | 'peer' | 'limit';
   /** On demand, so that a process holds the code of one contender only. */
   load(): Promise<Contender>;
-  /** How many times the usual warm-up it needs. */
-  warmUps?: number;
+  /** How many times the usual warm-up it needs beforehand. */
+  extraWarmUps?: number;
 }
 
 const SECURITY_LABELS = { open: '', setup: ', JWT at setup', request: ', JWT per request' };
@@ -58,7 +58,7 @@ export const CONTENDERS = {
     label: 'Spring Boot server, TCP',
     kind: 'peer',
     load: async () => (await import('./spring.js')).spring,
-    warmUps: 10,
+    extraWarmUps: 6,
   },
   ceiling: { label: 'Ceiling', kind: 'limit', load: async () => (await import('./ceiling.js')).ceiling },
   floor: { label: 'Floor', kind: 'limit', load: async () => (await import('./floor.js')).floor },

@@ -33,7 +33,7 @@ const escape = (text: string): string => text.replace(/[&<>]/g, (mark) => `&#${m
 function bars({ rows }: WorkloadResult, metric: Metric, top: number): string[] {
   const rank = ({ metrics: { [metric]: summary } }: Row): number =>
     summary ? summary.median * (metric === METRIC.rate ? -1 : 1) : Number.MAX_VALUE;
-  const largest = Math.max(...rows.map((row) => row.metrics[metric]?.max ?? 0));
+  const largest = Math.max(...rows.map((row) => row.metrics[metric]?.upperQuartile ?? 0));
   const length = (value: number): number => Math.max(1, Math.round((value / largest) * BAR_ROOM));
   return rows
     .toSorted((a, b) => rank(a) - rank(b))
@@ -41,7 +41,7 @@ function bars({ rows }: WorkloadResult, metric: Metric, top: number): string[] {
       const y = top + index * ROW_HEIGHT;
       const name = `<text x="${BAR_LEFT - 10}" y="${y + 12}" text-anchor="end">${escape(label)}</text>`;
       if (!summary) return [name, `<text class="quiet" x="${BAR_LEFT}" y="${y + 12}">failed</text>`];
-      const [low, high] = [BAR_LEFT + length(summary.min), BAR_LEFT + length(summary.max)];
+      const [low, high] = [BAR_LEFT + length(summary.lowerQuartile), BAR_LEFT + length(summary.upperQuartile)];
       return [
         name,
         `<rect class="${CONTENDERS[contender].kind}" x="${BAR_LEFT}" y="${y}" width="${length(summary.median)}" height="15" rx="2"/>`,
@@ -51,7 +51,7 @@ function bars({ rows }: WorkloadResult, metric: Metric, top: number): string[] {
     });
 }
 
-/** Bars are medians, and the line across each is the range of its rounds. */
+/** Bars are medians, and the line across each joins the quartiles of its rounds. */
 export function chart(run: Run): string {
   const panels = PANELS.filter(({ work }) => work in run.workloads);
   if (panels.length === 0) {
@@ -65,7 +65,7 @@ export function chart(run: Run): string {
     ];
   });
   shapes.push(
-    `<text class="quiet" x="${WIDTH - MARGIN}" y="31" text-anchor="end">Bar: median. Line: range of ${run.rounds} rounds.</text>`,
+    `<text class="quiet" x="${WIDTH - MARGIN}" y="31" text-anchor="end">Bar: median. Line: quartiles of ${run.rounds} rounds.</text>`,
   );
   let y = 40;
   for (const { work, metric, caption } of panels) {

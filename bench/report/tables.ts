@@ -12,7 +12,7 @@ export function conditions({ date, machine, versions, rounds, seconds, warmUp, p
   const packages = Object.entries(versions).map(([name, version]) => `\`${name}\` ${version}`);
   return [
     `Measured on ${date.slice(0, 10)} with ${machine.cores} cores (${machine.cpu}, ${machine.os}), Node ${machine.node}, ${packages.join(', ')}.`,
-    `Figures are medians of ${rounds} interleaved rounds of ${seconds} s after ${warmUp} s of warm-up, with the range in brackets. Memory is measured once.`,
+    `Figures are medians of ${rounds} interleaved rounds of ${seconds} s after ${warmUp} s of warm-up, with the quartiles in brackets. Memory is measured once.`,
     'Ratios to Nest TCP use the better of its two settings.',
     ...(profiled ? ['The profiler was on, and slowed every contender.'] : []),
   ].join(' ');
@@ -68,9 +68,9 @@ function cell(row: Row, metric: Metric): string {
   if (row.failure) return 'failed';
   const summary = row.metrics[metric];
   if (!summary || !Number.isFinite(summary.median)) return '';
-  const { median, min, max, rounds } = summary;
+  const { median, lowerQuartile, upperQuartile, rounds } = summary;
   if (metric === METRIC.survived) return median ? 'yes' : 'no';
-  return rounds.length > 1 ? `${short(median)} (${short(min)}–${short(max)})` : short(median);
+  return rounds.length > 1 ? `${short(median)} (${short(lowerQuartile)}–${short(upperQuartile)})` : short(median);
 }
 
 /** The first line only. The JSON has the rest. */

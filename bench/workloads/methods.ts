@@ -10,7 +10,9 @@ export const STALL_SECONDS = 2;
 
 /** How a started pair is measured. */
 export interface Method {
-  warmUp(pair: Pair, milliseconds: number): Promise<unknown>;
+  /** Opened before the warm-up. */
+  connections: number;
+  warmUp?(pair: Pair, milliseconds: number): Promise<unknown>;
   /** May `note` what a number cannot tell. */
   measure(pair: Pair, milliseconds: number, note: (text: string) => void): Promise<Metrics>;
   /** A process keeps the memory it once took, so a second round would measure something else. */
@@ -20,10 +22,8 @@ export interface Method {
 /** Costs are for each message, or for each of its `units`. */
 export function timed(traffic: Traffic, { connections = 1, units = 1 } = {}): Method {
   return {
-    async warmUp(pair, milliseconds) {
-      await pair.connect(connections);
-      await pair.load.call('run', [traffic, milliseconds], milliseconds);
-    },
+    connections,
+    warmUp: (pair, milliseconds) => pair.load.call('run', [traffic, milliseconds], milliseconds),
 
     async measure(pair, milliseconds) {
       const before = await pair.serverCpu();
@@ -61,7 +61,7 @@ export const stalledReader: Method = {
 export const idleConnections: Method = {
   once: true,
   // The first connections also pay for compiling the code that serves them.
-  warmUp: (pair) => pair.connect(300),
+  connections: 300,
   async measure(pair) {
     const before = await pair.server.call('memory', []);
     await pair.connect(IDLE_CONNECTIONS);
