@@ -41,7 +41,10 @@ function bars({ rows }: WorkloadResult, metric: Metric, top: number): string[] {
       const y = top + index * ROW_HEIGHT;
       const name = `<text x="${BAR_LEFT - 10}" y="${y + 12}" text-anchor="end">${escape(label)}</text>`;
       if (!summary) return [name, `<text class="quiet" x="${BAR_LEFT}" y="${y + 12}">failed</text>`];
-      const [low, high] = [BAR_LEFT + length(summary.lowerQuartile), BAR_LEFT + length(summary.upperQuartile)];
+      const [low, high] = [
+        BAR_LEFT + length(summary.lowerQuartile),
+        BAR_LEFT + length(summary.upperQuartile),
+      ];
       return [
         name,
         `<rect class="${CONTENDERS[contender].kind}" x="${BAR_LEFT}" y="${y}" width="${length(summary.median)}" height="15" rx="2"/>`,

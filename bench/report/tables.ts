@@ -70,7 +70,9 @@ function cell(row: Row, metric: Metric): string {
   if (!summary || !Number.isFinite(summary.median)) return '';
   const { median, lowerQuartile, upperQuartile, rounds } = summary;
   if (metric === METRIC.survived) return median ? 'yes' : 'no';
-  return rounds.length > 1 ? `${short(median)} (${short(lowerQuartile)}–${short(upperQuartile)})` : short(median);
+  return rounds.length > 1
+    ? `${short(median)} (${short(lowerQuartile)}–${short(upperQuartile)})`
+    : short(median);
 }
 
 /** The first line only. The JSON has the rest. */
