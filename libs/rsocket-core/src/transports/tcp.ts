@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import net from 'node:net';
 import tls from 'node:tls';
 import { ignore } from '../support/async.js';
+import { copy } from '../support/bytes.js';
 import { bind, hasRoom, hostOf, peerOf, portOf } from './node-sockets.js';
 import { PendingSockets, type HandshakeLimits } from './pending-sockets.js';
 import type { Duplex, DuplexListener, Peer, Transport } from './transport.js';
@@ -23,6 +24,7 @@ class SocketDuplex implements Duplex {
     this.socket.on('data', (bytes) => listener.onBytes(bytes));
     this.socket.on('drain', () => listener.onDrain());
     this.socket.on('close', () => listener.onClose(this.failure));
+    this.socket.resume();
   }
 
   write(chunks: readonly Uint8Array[], onSent?: () => void): boolean {
@@ -62,9 +64,22 @@ async function opened(socket: net.Socket, event: string, signal: AbortSignal): P
   }
 }
 
+const readBuffer = new Uint8Array(64 * 1024);
+
+/**
+ * For each read Node allocates 64 KiB, shrinks it to fit and passes it through a Readable. With `onread`,
+ * which a server's sockets lack, all sockets read into one buffer, and what arrived is copied out.
+ */
+function connectDirect(url: URL): net.Socket {
+  const callback = (length: number): boolean => socket.emit('data', copy(readBuffer.subarray(0, length)));
+  const socket = net.connect({ host: hostOf(url), port: portOf(url), onread: { buffer: readBuffer, callback } });
+  // Until someone listens: such a socket keeps nothing.
+  return socket.pause();
+}
+
 export const tcpTransport: Transport = {
   async connect(url, { signal }) {
-    return opened(net.connect({ host: hostOf(url), port: portOf(url) }), 'connect', signal);
+    return opened(connectDirect(url), 'connect', signal);
   },
   listen(url, context) {
     return bind(
