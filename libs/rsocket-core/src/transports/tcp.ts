@@ -72,7 +72,11 @@ const readBuffer = new Uint8Array(64 * 1024);
  */
 function connectDirect(url: URL): net.Socket {
   const callback = (length: number): boolean => socket.emit('data', copy(readBuffer.subarray(0, length)));
-  const socket = net.connect({ host: hostOf(url), port: portOf(url), onread: { buffer: readBuffer, callback } });
+  const socket = net.connect({
+    host: hostOf(url),
+    port: portOf(url),
+    onread: { buffer: readBuffer, callback },
+  });
   // Until someone listens: such a socket keeps nothing.
   return socket.pause();
 }

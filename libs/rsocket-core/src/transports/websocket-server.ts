@@ -1,15 +1,16 @@
 import http, { type IncomingMessage } from 'node:http';
 import https from 'node:https';
 import type { Socket } from 'node:net';
-import tls from 'node:tls';
+import type tls from 'node:tls';
 import proxyAddress from 'proxy-addr';
 import { WebSocketServer } from 'ws';
 import { ignore } from '../support/async.js';
 import { quote, type Logger } from '../support/log.js';
-import { bind, boundAddress, peerOf } from './node-sockets.js';
+import { mount, pathOf, type UpgradeHandler } from './http-mount.js';
+import { bind, peerOf } from './node-sockets.js';
 import { PendingSockets, type HandshakeLimits } from './pending-sockets.js';
 import { requireCertificate } from './tcp.js';
-import type { Transport, TransportListener } from './transport.js';
+import type { Transport } from './transport.js';
 import { WEBSOCKET_OPTIONS, WebSocketDuplex } from './websocket.js';
 
 export interface WebSocketServerOptions {
@@ -25,7 +26,6 @@ export interface WebSocketServerOptions {
 
 type ListenerSettings = WebSocketServerOptions & { limits: HandshakeLimits; logger: Logger };
 type ListenContext = Parameters<NonNullable<Transport['listen']>>[1];
-type UpgradeHandler = (request: IncomingMessage, socket: Socket, head: Buffer) => void;
 
 /** The scheme that a bare path gets, so that it finds its transport like any URL. */
 export const MOUNTED_SCHEME = 'mounted';
@@ -60,60 +60,6 @@ export function mountedTransport(settings: ListenerSettings): Transport {
       return mount(settings.httpServer, url.pathname, upgrader(settings, context, ignore));
     },
   };
-}
-
-function mount(server: http.Server, path: string, upgrade: UpgradeHandler): TransportListener {
-  let mounted = true;
-  // Other WebSocket libraries destroy upgrades for paths they do not know, so they must not see ours.
-  const emit = server.emit.bind(server) as (event: string, ...args: unknown[]) => boolean;
-  server.emit = (event: string, ...args: unknown[]): boolean => {
-    const ours = mounted && event === 'upgrade' && pathOf(args[0] as IncomingMessage) === path;
-    if (ours) upgrade(...(args as Parameters<UpgradeHandler>));
-    return ours || emit(event, ...args);
-  };
-  // Node emits upgrades only while someone listens, and then no longer treats them as requests.
-  const unclaimed: UpgradeHandler = (request, socket, head) => {
-    if (!hasOtherUpgraders(server) && server.listeners('upgrade')[0] === unclaimed) {
-      serveAsHttp(server, request, socket, head);
-    }
-  };
-  const isSecondMount = server.listeners('upgrade').some((listener) => FALLBACK in listener);
-  server.on('upgrade', Object.assign(unclaimed, { [FALLBACK]: true }));
-  // Later versions of Node ask first, and give an upgrade with a body no socket that could be handed back.
-  const asking = server as { shouldUpgradeCallback?: (request: IncomingMessage) => boolean };
-  const shouldUpgrade = asking.shouldUpgradeCallback?.bind(server);
-  if (shouldUpgrade) {
-    asking.shouldUpgradeCallback = (request) =>
-      (mounted && pathOf(request) === path) ||
-      ((isSecondMount || hasOtherUpgraders(server)) && shouldUpgrade(request));
-  }
-  return {
-    get address() {
-      const bound = typeof server.address() === 'object' && server.listening;
-      return bound ? boundAddress(server, server instanceof tls.Server ? 'wss' : 'ws', path) : path;
-    },
-    close() {
-      mounted = false;
-      server.off('upgrade', unclaimed);
-    },
-  };
-}
-
-const FALLBACK = Symbol.for('nest-rsocket.upgrade-fallback');
-
-function hasOtherUpgraders(server: http.Server): boolean {
-  return server.listeners('upgrade').some((listener) => !(FALLBACK in listener));
-}
-
-/** Hands a request back without its Upgrade header. Java's HTTP client, for one, offers h2c on every call. */
-function serveAsHttp(server: http.Server, request: IncomingMessage, socket: Socket, head: Buffer): void {
-  const lines = [`${request.method} ${request.url} HTTP/${request.httpVersion}`];
-  for (let i = 0; i < request.rawHeaders.length; i += 2) {
-    const [name, value] = request.rawHeaders.slice(i, i + 2);
-    if (name.toLowerCase() !== 'upgrade') lines.push(`${name}: ${value}`);
-  }
-  socket.unshift(Buffer.concat([Buffer.from(`${lines.join('\r\n')}\r\n\r\n`, 'latin1'), head]));
-  server.emit(server instanceof tls.Server ? 'secureConnection' : 'connection', socket);
 }
 
 function upgrader(
@@ -157,10 +103,6 @@ function isAllowedOrigin(
   const { origin, host } = request.headers;
   if (origin === undefined || allowed === '*') return true;
   return origin === `http://${host}` || origin === `https://${host}` || allowed.includes(origin);
-}
-
-function pathOf(request: IncomingMessage): string {
-  return (request.url ?? '').split('?')[0];
 }
 
 function refuse(socket: Socket, status: number, reason: string): void {
