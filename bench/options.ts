@@ -3,7 +3,7 @@ import { CONTENDER_NAMES, type ContenderName } from './contenders/index.js';
 import { WORKLOAD_NAMES, type WorkloadName } from './workloads/index.js';
 
 // Many short rounds, since a shared machine's speed changes from one second to the next.
-const FULL = { rounds: 25, seconds: 0.2, warmUp: 4 };
+const FULL = { rounds: 25, seconds: 0.2, warmUp: 5 };
 const QUICK = { rounds: 11, seconds: 0.12, warmUp: 2.5 };
 const QUICK_WORK = 'request-128,stream';
 

@@ -61,8 +61,9 @@ describe('the memory of a large payload', () => {
     slow.pause().send(frame.requestResponse(1, { data: JSON.stringify({ byte: 1, size }) }));
     await until(() => heldBytes(served.connection()) > MiB);
     await nextTurn();
-    for (const byte of [2, 3])
+    for (const byte of [2, 3]) {
       expect(filled(byte, size).equals(await client.send(null, { byte, size }))).toBe(true);
+    }
     expect(filled(1, size).equals((await slow.resume().next('PAYLOAD')).data)).toBe(true);
   });
 

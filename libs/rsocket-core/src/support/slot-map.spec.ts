@@ -20,10 +20,11 @@ it('agrees with a Map, whichever keys collide', () => {
   );
 });
 
-it('holds more items than it has slots', () => {
+it('holds more items than it has slots, and gives the room back', () => {
   const map = new SlotMap();
   const items = Array.from({ length: 20_000 }, (_, index) => ({ key: 2 * index + 1 }));
   for (const item of items) map.add(item);
   expect(items.filter((item) => map.get(item.key) !== item || !map.delete(item))).toEqual([]);
   expect(map.values()).toEqual([]);
+  expect(map['slots']).toHaveLength(1024);
 });

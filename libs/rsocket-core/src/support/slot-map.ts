@@ -1,5 +1,7 @@
 const MIN_SLOTS = 4;
 const MAX_SLOTS = 8192;
+/** What an empty map may keep from its busiest moment. */
+const MAX_IDLE_SLOTS = 1024;
 
 /**
  * Finds items by keys that mostly count up, and that soon go again.
@@ -9,7 +11,7 @@ const MAX_SLOTS = 8192;
  * key's low bits, and only one that is still there when the keys come round moves to a `Map`.
  */
 export class SlotMap<Item extends { readonly key: number }> {
-  private slots = new Array<Item | undefined>(MIN_SLOTS).fill(undefined);
+  private slots = emptySlots<Item>(MIN_SLOTS);
   private displaced: Map<number, Item> | undefined;
   private size = 0;
 
@@ -21,7 +23,9 @@ export class SlotMap<Item extends { readonly key: number }> {
   /** Its key must be free, and stay the same until `delete`. */
   add(item: Item): void {
     // Stream ids go up by two, so half the slots serve each direction.
-    if (++this.size * 2 > this.slots.length && this.slots.length < MAX_SLOTS) this.grow();
+    if (++this.size * 2 > this.slots.length && this.slots.length < MAX_SLOTS) {
+      this.resize(this.slots.length * 2);
+    }
     this.place(item);
   }
 
@@ -31,7 +35,7 @@ export class SlotMap<Item extends { readonly key: number }> {
     if (this.slots[slot] === item) this.slots[slot] = undefined;
     else if (this.displaced?.get(item.key) === item) this.displaced.delete(item.key);
     else return false;
-    this.size--;
+    if (--this.size === 0 && this.slots.length > MAX_IDLE_SLOTS) this.resize(MAX_IDLE_SLOTS);
     return true;
   }
 
@@ -52,10 +56,14 @@ export class SlotMap<Item extends { readonly key: number }> {
     this.slots[slot] = item;
   }
 
-  private grow(): void {
+  private resize(slotCount: number): void {
     const items = this.values();
-    this.slots = new Array<Item | undefined>(this.slots.length * 2).fill(undefined);
+    this.slots = emptySlots(slotCount);
     this.displaced = undefined;
     for (const item of items) this.place(item);
   }
+}
+
+function emptySlots<Item>(count: number): (Item | undefined)[] {
+  return new Array<Item | undefined>(count).fill(undefined);
 }

@@ -14,8 +14,9 @@ export function allocateOrReuse(size: number): Uint8Array {
   if (size < MIN_SPARE_BYTES) return allocate(size);
   const memory = spare?.deref();
   // A much larger one would hold far more than the frame counts for.
-  if (!memory || memory.byteLength < size || memory.byteLength > size * 2)
+  if (!memory || memory.byteLength < size || memory.byteLength > size * 2) {
     return allocate(size + (size >>> 3));
+  }
   spare = undefined;
   return new Uint8Array(memory);
 }
