@@ -3,6 +3,7 @@ import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
 import { HOST } from '../contender.js';
 
 const PREFIX_BYTES = 4;
+const MAX_IN_FLIGHT = 1024;
 
 export interface Packet {
   id: number;
@@ -80,15 +81,17 @@ export type WireCall = (route: string, data: unknown, onReply?: (reply: Packet) 
 export async function connectWire(port: string): Promise<WireCall> {
   const socket = connect(Number(port), HOST);
   await once(socket, 'connect');
-  const calls = new Map<number, (reply: Packet) => void>();
+  // Not a Map, whose churn costs full collections and would make this no limit at all.
+  const calls = new Array<((reply: Packet) => void) | undefined>(MAX_IN_FLIGHT).fill(undefined);
   const wire = new JsonWire(socket, (reply) => {
-    calls.get(reply.id)!(reply);
-    if (reply.end) calls.delete(reply.id);
+    const onReply = calls[reply.id % MAX_IN_FLIGHT]!;
+    if (reply.end) calls[reply.id % MAX_IN_FLIGHT] = undefined;
+    onReply(reply);
   });
   let id = 0;
   return (route, data, onReply) => {
     if (!onReply) return wire.send({ id: 0, route, data });
-    calls.set(++id, onReply);
+    calls[++id % MAX_IN_FLIGHT] = onReply;
     wire.send({ id, route, data });
   };
 }
