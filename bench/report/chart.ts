@@ -68,7 +68,7 @@ export function chart(run: Run): string {
     ];
   });
   shapes.push(
-    `<text class="quiet" x="${WIDTH - MARGIN}" y="31" text-anchor="end">Bar: median. Line: quartiles of ${run.rounds} rounds.</text>`,
+    `<text class="quiet" x="${WIDTH - MARGIN}" y="31" text-anchor="end">Median and quartiles of ${run.rounds} rounds</text>`,
   );
   let y = 40;
   for (const { work, metric, caption } of panels) {
