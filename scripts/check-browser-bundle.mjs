@@ -4,7 +4,7 @@ import { deepStrictEqual, ok } from 'node:assert';
 import { gzipSync } from 'node:zlib';
 
 /** Just above today's size, which docs/browser.md gives, so that growth is a decision. */
-const MAX_GZIPPED_KIB = 29.5;
+const MAX_GZIPPED_KIB = 29;
 
 const { outputFiles, metafile } = await build({
   stdin: { contents: "export { connect } from 'nest-rsocket/core';", resolveDir: '.' },
@@ -25,5 +25,5 @@ deepStrictEqual(foreign, [], `The browser bundle holds more than the core: ${for
 
 const kib = gzipSync(outputFiles[0].contents).length / 1024;
 const size = `connect bundles to ${kib.toFixed(1)} KiB, gzipped`;
-ok(kib <= MAX_GZIPPED_KIB, `${size}, and may take ${MAX_GZIPPED_KIB}`);
+ok(kib < MAX_GZIPPED_KIB, `${size}, and must stay under ${MAX_GZIPPED_KIB}`);
 console.log(size);
