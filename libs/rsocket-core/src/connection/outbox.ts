@@ -161,8 +161,9 @@ export class Outbox {
     const data = streamFrames.take(resumption ? Math.min(WRITE_BYTES, resumption.room) : WRITE_BYTES);
     if (data.length === 0 && connectionFrames.byteLength === 0) return false;
     if (resumption) for (const chunk of data) resumption.keep(chunk);
-    this.writtenBytes += before - streamFrames.byteLength;
-    const isReusable = !resumption && before - streamFrames.byteLength >= MIN_SPARE_BYTES;
+    const dataBytes = before - streamFrames.byteLength;
+    this.writtenBytes += dataBytes;
+    const isReusable = !resumption && dataBytes >= MIN_SPARE_BYTES;
     link.write(
       connectionFrames.byteLength > 0 ? [...connectionFrames.take(Infinity), ...data] : data,
       isReusable ? () => data.forEach(release) : undefined,

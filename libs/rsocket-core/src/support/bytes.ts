@@ -1,6 +1,6 @@
 export const NO_BYTES: Uint8Array = new Uint8Array(0);
 
-const LARGEST_READ = 64 * 1024;
+export const LARGEST_READ = 64 * 1024;
 
 interface NodeBytes {
   allocUnsafe(size: number): Uint8Array;

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import net from 'node:net';
 import tls from 'node:tls';
 import { ignore } from '../support/async.js';
-import { copy } from '../support/bytes.js';
+import { LARGEST_READ, copy } from '../support/bytes.js';
 import { bind, hasRoom, hostOf, peerOf, portOf } from './node-sockets.js';
 import { PendingSockets, type HandshakeLimits } from './pending-sockets.js';
 import type { Duplex, DuplexListener, Peer, Transport } from './transport.js';
@@ -64,7 +64,7 @@ async function opened(socket: net.Socket, event: string, signal: AbortSignal): P
   }
 }
 
-const readBuffer = new Uint8Array(64 * 1024);
+const readBuffer = new Uint8Array(LARGEST_READ);
 
 /**
  * For each read Node allocates 64 KiB, shrinks it to fit and passes it through a Readable. With `onread`,
