@@ -50,7 +50,7 @@ export class TokenSigner {
   private readonly claims: { iss?: string; aud?: string | readonly string[] };
 
   private constructor(
-    private readonly library: JsonWebToken,
+    private readonly jsonwebtoken: JsonWebToken,
     jwt: JwtOptions,
     private readonly keyId: string | undefined,
     key: KeyObject,
@@ -65,8 +65,12 @@ export class TokenSigner {
   }
 
   static async create(jwt: JwtOptions, options: TokenOptions): Promise<TokenSigner> {
-    const library = await optionalPeer('The option tokens', 'jsonwebtoken', () => import('jsonwebtoken'));
-    return new TokenSigner(library, jwt, options.keyId, signingKey(jwt, options));
+    const jsonwebtoken = await optionalPeer(
+      'The option tokens',
+      'jsonwebtoken',
+      () => import('jsonwebtoken'),
+    );
+    return new TokenSigner(jsonwebtoken, jwt, options.keyId, signingKey(jwt, options));
   }
 
   /** Whether this instance can sign, or only checks what others have signed. */
@@ -75,7 +79,7 @@ export class TokenSigner {
   }
 
   sign(family: TokenFamily, accessLifetime: number): Tokens {
-    const { algorithm, keyId, library } = this;
+    const { algorithm, keyId, jsonwebtoken } = this;
     // A JWT counts whole seconds. Rounding up keeps a short lifetime from being none.
     const exp = Math.ceil((Date.now() + accessLifetime) / 1000);
     const common = { sub: family.name, [FAMILY_CLAIM]: family.id };
@@ -93,15 +97,15 @@ export class TokenSigner {
     };
     const refresh = { ...common, exp: Math.ceil(family.expiresAt / 1000), jti: family.refreshId };
     return {
-      accessToken: library.sign(access, this.#key, { algorithm, ...(keyId && { keyid: keyId }) }),
-      refreshToken: library.sign(refresh, this.#refreshKey, { algorithm: 'HS256' }),
+      accessToken: jsonwebtoken.sign(access, this.#key, { algorithm, ...(keyId && { keyid: keyId }) }),
+      refreshToken: jsonwebtoken.sign(refresh, this.#refreshKey, { algorithm: 'HS256' }),
       expiresAt: exp * 1000,
     };
   }
 
   readRefreshToken(token: string): { familyId: string; refreshId: string } {
     try {
-      const claims = this.library.verify(token, this.#refreshKey, { algorithms: ['HS256'] }) as Record<
+      const claims = this.jsonwebtoken.verify(token, this.#refreshKey, { algorithms: ['HS256'] }) as Record<
         string,
         string
       >;
