@@ -10,6 +10,8 @@ const JVM_FLAGS = [
   '-XX:+UseSerialGC',
   '-Xmx256m',
   '-Djava.net.preferIPv4Stack=true',
+  // The broker reads its routes without a lock, so a call can fail while another thread removes a route.
+  '-Dreactor.netty.ioWorkerCount=1',
 ];
 const running = new Set<Program>();
 
