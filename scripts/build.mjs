@@ -6,7 +6,9 @@ import { dirname, join, relative, sep } from 'node:path';
 import { bundlePage } from '../apps/demo-server/bundle-page.mjs';
 
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
-const compile = (project) => execFileSync(process.execPath, [tsc, '-p', project], { stdio: 'inherit' });
+// With isolatedModules, which the tests' compiler needs the source to obey, tsc would inline no const enum.
+const compile = (project) =>
+  execFileSync(process.execPath, [tsc, '-p', project, '--isolatedModules', 'false'], { stdio: 'inherit' });
 
 rmSync('dist', { recursive: true, force: true });
 compile('tsconfig.json');

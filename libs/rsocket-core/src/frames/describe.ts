@@ -6,6 +6,24 @@ import { decodeUtf8 } from '../support/bytes.js';
 import { printable, quote } from '../support/log.js';
 import { Flag, FrameType, carriesRequestN, type IncomingFrame, type PayloadFrame } from './frame.js';
 
+const NAMES: Record<number, string | undefined> = {
+  [FrameType.SETUP]: 'SETUP',
+  [FrameType.LEASE]: 'LEASE',
+  [FrameType.KEEPALIVE]: 'KEEPALIVE',
+  [FrameType.REQUEST_RESPONSE]: 'REQUEST_RESPONSE',
+  [FrameType.REQUEST_FNF]: 'REQUEST_FNF',
+  [FrameType.REQUEST_STREAM]: 'REQUEST_STREAM',
+  [FrameType.REQUEST_CHANNEL]: 'REQUEST_CHANNEL',
+  [FrameType.REQUEST_N]: 'REQUEST_N',
+  [FrameType.CANCEL]: 'CANCEL',
+  [FrameType.PAYLOAD]: 'PAYLOAD',
+  [FrameType.ERROR]: 'ERROR',
+  [FrameType.METADATA_PUSH]: 'METADATA_PUSH',
+  [FrameType.RESUME]: 'RESUME',
+  [FrameType.RESUME_OK]: 'RESUME_OK',
+  [FrameType.EXT]: 'EXT',
+};
+
 /**
  * One line for a log. Data and metadata appear by size and type alone, apart from routes: a password or a
  * token may be in either. `metadataMimeType` is the connection's.
@@ -13,7 +31,7 @@ import { Flag, FrameType, carriesRequestN, type IncomingFrame, type PayloadFrame
 export function describeFrame(frame: IncomingFrame, metadataMimeType: string): string {
   const type = frame.type === FrameType.SKIPPED ? frame.wireType : frame.type;
   const fields = fieldsOf(frame, essenceOf(metadataMimeType)).filter(Boolean);
-  return [FrameType[type] ?? `0x${type.toString(16)}`, `stream=${frame.streamId}`, ...fields].join(' ');
+  return [NAMES[type] ?? `0x${type.toString(16)}`, `stream=${frame.streamId}`, ...fields].join(' ');
 }
 
 type Field = string | false | undefined;

@@ -12,7 +12,8 @@ export const MAX_FRAME_BYTES = 0xffffff;
 /** The header, an initial request-n and a metadata length: the most that a frame adds to a payload. */
 export const MAX_PAYLOAD_OVERHEAD = HEADER_BYTES + 4 + LENGTH_BYTES;
 
-export enum FrameType {
+/** `const`, so that the build writes numbers into the switches that every frame passes. */
+export const enum FrameType {
   SETUP = 0x01,
   LEASE = 0x02,
   KEEPALIVE = 0x03,
