@@ -3,6 +3,7 @@ import { encodeFrame } from '../frames/encode.js';
 import { splitFrames } from '../frames/frame-queue.js';
 import { FrameReader } from '../frames/frame-reader.js';
 import type { IncomingFrame, OutgoingFrame } from '../frames/frame.js';
+import { NO_BYTES, copy } from '../support/bytes.js';
 import type { CancelTimer, Clock } from '../support/clock.js';
 import { Queue } from '../support/queue.js';
 import type { Duplex, DuplexListener, Peer } from '../transports/transport.js';
@@ -125,6 +126,10 @@ export class Link implements DuplexListener {
     this.reader.push(bytes);
     if (this.paused) this.pause();
     this.read();
+  }
+
+  onLentBytes(bytes: Uint8Array): void {
+    this.onBytes(this.reader.absorb(bytes) ? NO_BYTES : copy(bytes));
   }
 
   onPartialMessage(byteCount: number): void {

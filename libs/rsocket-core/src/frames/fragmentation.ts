@@ -1,10 +1,12 @@
 import { ByteAccumulator } from '../support/byte-accumulator.js';
+import { concat, fillsItsBuffer, plainView } from '../support/bytes.js';
 import {
   Flag,
   FrameType,
   HEADER_BYTES,
   LENGTH_BYTES,
   carriesRequestN,
+  payloadBytes,
   type Payload,
   type PayloadFrame,
 } from './frame.js';
@@ -34,21 +36,27 @@ export function* fragment(frame: PayloadFrame, maxFrameBytes: number): Generator
   }
 }
 
+/** For less, keeping a piece apart would cost more than its bytes. */
+const MIN_KEPT_BYTES = 4096;
+
 /** One payload, while its fragments arrive. */
 export class Reassembly {
+  byteLength = 0;
   private metadata: ByteAccumulator | undefined;
-  private readonly data = new ByteAccumulator();
+  /** Large pieces stay where they are until the end, so that each is copied once. */
+  private readonly pieces: Uint8Array[] = [];
+  private rest = new ByteAccumulator();
 
-  get byteLength(): number {
-    return this.data.length + (this.metadata?.length ?? 0);
-  }
-
-  add({ metadata, data }: Payload): void {
+  add(fragment: Payload): void {
+    const { metadata, data } = fragment;
+    this.byteLength += payloadBytes(fragment);
     if (metadata) (this.metadata ??= new ByteAccumulator()).append(metadata);
-    this.data.append(data);
+    if (data.length < MIN_KEPT_BYTES || !fillsItsBuffer(data)) return this.rest.append(data);
+    this.pieces.push(this.rest.bytes, data);
+    this.rest = new ByteAccumulator();
   }
 
   finish(): Payload {
-    return { metadata: this.metadata?.bytes, data: this.data.bytes };
+    return { metadata: this.metadata?.bytes, data: plainView(concat([...this.pieces, this.rest.bytes])) };
   }
 }

@@ -33,6 +33,16 @@ export class FrameReader {
     this.unreadBytes += chunk.length;
   }
 
+  /** Copies `bytes` straight into a long frame, if they are a middle part of one. Tells whether it did. */
+  absorb(bytes: Uint8Array): boolean {
+    const { partial } = this;
+    if (!partial || partial.length < LENGTH_BYTES + HEADER_BYTES || this.unread.length > 0) return false;
+    const length = LENGTH_BYTES + readUint24(partial.bytes, 0);
+    const isMiddle = partial.length + bytes.length < length;
+    if (isMiddle) partial.append(bytes, length);
+    return isMiddle;
+  }
+
   /** The next whole frame, if there is one. Throws a RangeError for a malformed one. */
   next(): IncomingFrame | undefined {
     if (this.framed) return this.nextMessage();

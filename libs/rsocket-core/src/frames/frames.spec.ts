@@ -147,6 +147,28 @@ describe('a byte stream', () => {
     );
   });
 
+  it('gives the same frames from a buffer that is overwritten after each read, however late they are taken', () => {
+    const reads = fc.array(fc.tuple(fc.integer({ min: 1, max: 100 }), fc.boolean()), { minLength: 1 });
+    let absorbed = 0;
+    fc.assert(
+      fc.property(fc.array(frames), reads, (sent, steps) => {
+        const wire = Buffer.concat(sent.map(encodeFrame));
+        const reader = new FrameReader(false, 1000);
+        const read = [];
+        for (let at = 0, step = 0; at < wire.length; step++) {
+          const [size, isPaused] = steps[step % steps.length];
+          const lent = Uint8Array.from(wire.subarray(at, (at += size)));
+          if (reader.absorb(lent)) absorbed++;
+          else reader.push(lent.slice());
+          lent.fill(0xff);
+          if (!isPaused) read.push(...readAll(reader, [new Uint8Array()]));
+        }
+        expect([...read, ...readAll(reader, [new Uint8Array()])]).toEqual(sent);
+      }),
+    );
+    expect(absorbed).toBeGreaterThan(100);
+  });
+
   it('leaves a queue as whole frames, in order', () => {
     fc.assert(
       fc.property(fc.array(frames), fc.integer({ min: 1, max: 2000 }), (sent, batch) => {
@@ -180,5 +202,25 @@ describe('fragments', () => {
         expect(whole.finish()).toEqual({ metadata: frame.metadata, data: frame.data });
       }),
     );
+  });
+
+  it('join in order when some are large and some small', () => {
+    const sizes = fc.array(fc.constantFrom(0, 1, 4095, 4096, 9000));
+    fc.assert(
+      fc.property(sizes, (lengths) => {
+        const pieces = lengths.map((length, i) => new Uint8Array(length).fill(i));
+        const whole = new Reassembly();
+        for (const data of pieces) whole.add({ metadata: undefined, data });
+        expect(Buffer.concat(pieces).equals(whole.finish().data)).toBe(true);
+      }),
+    );
+  });
+
+  it('keep no read alive that is mostly other frames', () => {
+    const read = new Uint8Array(65_536).fill(1);
+    const whole = new Reassembly();
+    whole.add({ metadata: undefined, data: read.subarray(0, 5000) });
+    read.fill(2);
+    expect(new Set(whole.finish().data)).toEqual(new Set([1]));
   });
 });

@@ -52,8 +52,12 @@ export function copy(bytes: Uint8Array): Uint8Array {
 
 /** Bytes for the application to keep. A large payload has its memory to itself already, and is not copied. */
 export function keepable(bytes: Uint8Array): Uint8Array {
-  const isAlone = bytes.length > LARGEST_READ && bytes.length * 2 >= bytes.buffer.byteLength;
-  return isAlone ? bytes : new Uint8Array(bytes);
+  return bytes.length > LARGEST_READ && fillsItsBuffer(bytes) ? bytes : new Uint8Array(bytes);
+}
+
+/** Whether keeping this view holds at most as much again. */
+export function fillsItsBuffer(bytes: Uint8Array): boolean {
+  return bytes.length * 2 >= bytes.buffer.byteLength;
 }
 
 export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {

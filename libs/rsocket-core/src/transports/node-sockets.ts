@@ -32,6 +32,13 @@ export function boundAddress(server: Server, scheme: string, path = ''): string 
   return `${scheme}://${address.includes(':') ? `[${address}]` : address}:${port}${path}`;
 }
 
+/** In one system call. */
+export function writeAll(socket: Socket, chunks: readonly Uint8Array[], onSent?: () => void): void {
+  if (chunks.length > 1) socket.cork();
+  for (const chunk of chunks) socket.write(chunk, chunk === chunks.at(-1) ? onSent : undefined);
+  socket.uncork();
+}
+
 /** Whether the kernel took enough of what was written to go on. */
 export function hasRoom(socket: Socket): boolean {
   // Not the result of `write`, which is false for any large chunk, even one that left at once.

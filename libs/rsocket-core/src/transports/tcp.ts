@@ -3,7 +3,7 @@ import net from 'node:net';
 import tls from 'node:tls';
 import { ignore } from '../support/async.js';
 import { LARGEST_READ, copy } from '../support/bytes.js';
-import { bind, hasRoom, hostOf, peerOf, portOf } from './node-sockets.js';
+import { bind, hasRoom, hostOf, peerOf, portOf, writeAll } from './node-sockets.js';
 import { PendingSockets, type HandshakeLimits } from './pending-sockets.js';
 import type { Duplex, DuplexListener, Peer, Transport } from './transport.js';
 
@@ -12,7 +12,11 @@ class SocketDuplex implements Duplex {
   readonly peer: Peer;
   private failure: unknown;
 
-  constructor(private readonly socket: net.Socket) {
+  /** With `lends`, the socket's data is overwritten by the next read. */
+  constructor(
+    private readonly socket: net.Socket,
+    private readonly lends = false,
+  ) {
     this.peer = peerOf(socket);
     // Nagle's algorithm would hold back REQUEST_N, and frames are batched already.
     socket.setNoDelay(true);
@@ -21,7 +25,11 @@ class SocketDuplex implements Duplex {
 
   start(listener: DuplexListener): void {
     if (this.socket.closed) return queueMicrotask(() => listener.onClose(this.failure));
-    this.socket.on('data', (bytes) => listener.onBytes(bytes));
+    this.socket.on('data', (bytes) => {
+      if (!this.lends) listener.onBytes(bytes);
+      else if (listener.onLentBytes) listener.onLentBytes(bytes);
+      else listener.onBytes(copy(bytes));
+    });
     this.socket.on('drain', () => listener.onDrain());
     this.socket.on('close', () => listener.onClose(this.failure));
     this.socket.resume();
@@ -30,9 +38,7 @@ class SocketDuplex implements Duplex {
   write(chunks: readonly Uint8Array[], onSent?: () => void): boolean {
     const { socket } = this;
     if (!socket.writable) return false;
-    if (chunks.length > 1) socket.cork();
-    for (const chunk of chunks) socket.write(chunk, chunk === chunks.at(-1) ? onSent : undefined);
-    socket.uncork();
+    writeAll(socket, chunks, onSent);
     return hasRoom(socket);
   }
 
@@ -54,10 +60,11 @@ class SocketDuplex implements Duplex {
   }
 }
 
-async function opened(socket: net.Socket, event: string, signal: AbortSignal): Promise<Duplex> {
+async function opened(socket: net.Socket, signal: AbortSignal): Promise<Duplex> {
+  const isPlain = !(socket instanceof tls.TLSSocket);
   try {
-    await once(socket, event, { signal });
-    return new SocketDuplex(socket);
+    await once(socket, isPlain ? 'connect' : 'secureConnect', { signal });
+    return new SocketDuplex(socket, isPlain);
   } catch (error) {
     socket.on('error', ignore).destroy();
     throw error;
@@ -68,10 +75,10 @@ const readBuffer = new Uint8Array(LARGEST_READ);
 
 /**
  * For each read Node allocates 64 KiB, shrinks it to fit and passes it through a Readable. With `onread`,
- * which a server's sockets lack, all sockets read into one buffer, and what arrived is copied out.
+ * which a server's sockets lack, all sockets read into one buffer, and lend what arrived.
  */
 function connectDirect(url: URL): net.Socket {
-  const callback = (length: number): boolean => socket.emit('data', copy(readBuffer.subarray(0, length)));
+  const callback = (length: number): boolean => socket.emit('data', readBuffer.subarray(0, length));
   const socket = net.connect({
     host: hostOf(url),
     port: portOf(url),
@@ -83,7 +90,7 @@ function connectDirect(url: URL): net.Socket {
 
 export const tcpTransport: Transport = {
   async connect(url, { signal }) {
-    return opened(connectDirect(url), 'connect', signal);
+    return opened(connectDirect(url), signal);
   },
   listen(url, context) {
     return bind(
@@ -98,11 +105,7 @@ export function tlsClientTransport(options: tls.ConnectionOptions | undefined): 
     async connect(url, { signal }) {
       const host = hostOf(url);
       const servername = net.isIP(host) ? undefined : host;
-      return opened(
-        tls.connect({ servername, ...options, host, port: portOf(url) }),
-        'secureConnect',
-        signal,
-      );
+      return opened(tls.connect({ servername, ...options, host, port: portOf(url) }), signal);
     },
   };
 }

@@ -20,6 +20,8 @@ interface PeerCertificate {
 export interface DuplexListener {
   /** The listener may keep `bytes`: the transport does not reuse them. */
   onBytes(bytes: Uint8Array): void;
+  /** @internal Like `onBytes`, for bytes that the transport overwrites after the call. */
+  onLentBytes?(bytes: Uint8Array): void;
   /** A message is on its way, and the transport holds this much of it. */
   onPartialMessage(byteCount: number): void;
   /** Follows a `write` that returned false. */

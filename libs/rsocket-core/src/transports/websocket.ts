@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 import * as ws from 'ws';
-import { hasRoom, peerOf } from './node-sockets.js';
+import { hasRoom, peerOf, writeAll } from './node-sockets.js';
 import type { Duplex, DuplexListener, Peer, Transport } from './transport.js';
 
 /** `ws` exports its framing, and its type declarations leave it out. */
@@ -11,6 +11,8 @@ const FRAMING = {
   client: { fin: true, opcode: 2, readOnly: true, mask: true },
   server: { fin: true, opcode: 2, readOnly: true, mask: false },
 };
+/** Longer frames cost more to join than to write in pieces. */
+const MAX_JOINED_BYTES = 16 * 1024;
 const UNSUPPORTED_DATA = 1003;
 /** Of a ping or a pong, with its mask. */
 const CONTROL_HEADER_BYTES = 6;
@@ -64,7 +66,8 @@ export class WebSocketDuplex implements Duplex {
     // `send` would write each message's header and body to the socket apart, at twice the cost.
     const pieces: Uint8Array[] = [];
     for (const chunk of chunks) pieces.push(...Sender.frame(chunk, FRAMING[this.role]));
-    this.socket.write(Buffer.concat(pieces));
+    const isLarge = chunks.every((chunk) => chunk.length > MAX_JOINED_BYTES);
+    writeAll(this.socket, isLarge ? pieces : [Buffer.concat(pieces)]);
     return hasRoom(this.socket);
   }
 
