@@ -238,7 +238,7 @@ export class Engine implements LinkListener, MemoryHolder {
 
   onStreamEnd(stream: Stream, heldBytes: number): void {
     this.streams.delete(stream);
-    this.outbox.leaveLine(stream);
+    this.outbox.turns.leave(stream);
     this.memory.release(heldBytes);
     if (this.closedBy) return stream.isOneWay ? this.finishIfIdle() : undefined;
     if (!stream.isRequester) this.leases?.onChange?.();

@@ -6,37 +6,28 @@ import { Queue } from '../support/queue.js';
 import { MIN_SPARE_BYTES, release } from '../support/spare-memory.js';
 import type { Link } from './link.js';
 import type { Resumption } from './resumption.js';
-import type { Stream } from './stream.js';
+import { Turns } from './turns.js';
 
-/** Sources pause once a turn has produced this much, which is what gives the event loop its turn. */
-const TURN_BYTES = 64 * 1024;
-/** The same for sources whose items are small and slow to make. */
-const TURN_MILLISECONDS = 5;
 const FRAMES_PER_CLOCK_READ = 16;
 /** A long turn writes as it goes. With one write at its end, the two ends would take turns being idle. */
 const FRAMES_PER_WRITE = 64;
 /** What a socket gets at once, and so the most that a KEEPALIVE waits behind in this process. */
 const WRITE_BYTES = 256 * 1024;
-/** Streams woken per turn. Each may produce an item of any size before the next check. */
-const WAKE_BATCH = 32;
 
 type WrittenCallback = (error?: RSocketError) => void;
 
 /** A connection's outgoing frames. Those of one turn leave together, connection frames first. */
 export class Outbox {
   link: Link | undefined;
+  readonly turns: Turns = new Turns(this);
   private readonly connectionFrames = new FrameQueue();
   private readonly streamFrames = new FrameQueue();
   private readonly waiting = new Queue<{ position: number; callback: WrittenCallback }>();
-  /** The streams that wait for a turn to produce, longest first. */
-  private line: Set<Stream> | undefined;
   private writtenBytes = 0;
   private bytesInTransport = 0;
   private scheduled = false;
-  private turnLimit = TURN_BYTES;
   private turnStart = 0;
   private turnFrames = 0;
-  private overdue = false;
 
   constructor(
     private readonly clock: Clock,
@@ -58,12 +49,9 @@ export class Outbox {
     return link !== undefined && (link.blocked || link.writable) && !this.resumption?.isFull;
   }
 
-  private get writable(): boolean {
-    return (
-      this.writtenBytes + this.streamFrames.byteLength < this.turnLimit &&
-      !this.overdue &&
-      this.link?.writable === true
-    );
+  /** The bytes of all stream frames so far, written or not. */
+  get position(): number {
+    return this.writtenBytes + this.streamFrames.byteLength;
   }
 
   push(frame: OutgoingFrame, maxBytes?: number): void {
@@ -72,20 +60,9 @@ export class Outbox {
     else if (++this.turnFrames % FRAMES_PER_CLOCK_READ === 0) this.checkTurn();
   }
 
-  /** Whether `stream` may produce now. If not, it joins the line and hears `onReady` in its turn. */
-  takeTurn(stream: Stream): boolean {
-    if (this.writable) return true;
-    (this.line ??= new Set()).add(stream);
-    return false;
-  }
-
-  leaveLine(stream: Stream): void {
-    this.line?.delete(stream);
-  }
-
   /** Calls back when the transport has taken every frame pushed so far. */
   whenWritten(callback: WrittenCallback): void {
-    this.waiting.push({ position: this.writtenBytes + this.streamFrames.byteLength, callback });
+    this.waiting.push({ position: this.position, callback });
     this.scheduleFlush();
   }
 
@@ -128,30 +105,18 @@ export class Outbox {
     if (this.turnFrames % FRAMES_PER_WRITE === 0 && this.link?.writable) this.writeBatch(this.link);
     const now = this.clock.now();
     if (this.turnFrames === FRAMES_PER_CLOCK_READ) this.turnStart = now;
-    this.overdue = now - this.turnStart > TURN_MILLISECONDS;
+    this.turns.hasLasted(now - this.turnStart);
   }
 
   private readonly flush = (): void => {
     this.scheduled = false;
-    this.overdue = false;
     const { link } = this;
     while (link?.writable && this.writeBatch(link));
-    this.turnLimit = this.writtenBytes + TURN_BYTES;
+    this.turns.begin(this.writtenBytes);
     this.reportWritten();
-    this.wakeLine();
+    this.turns.wakeLine();
     this.owner.onFlushed();
   };
-
-  private wakeLine(): void {
-    let woken = 0;
-    for (const stream of this.line ?? []) {
-      if (!this.writable) return;
-      if (woken++ === WAKE_BATCH) return this.scheduleFlush();
-      this.leaveLine(stream);
-      stream.listener?.onReady();
-    }
-    if (this.line?.size === 0) this.line = undefined;
-  }
 
   private writeBatch(link: Link): boolean {
     const { connectionFrames, streamFrames, resumption } = this;

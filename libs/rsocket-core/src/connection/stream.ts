@@ -82,7 +82,7 @@ export class Stream {
 
   /** Whether to produce an item now. After a no, `onReady` follows when that may have changed. */
   isReady(): boolean {
-    return this.sending && this.credit > 0 && this.engine.outbox.takeTurn(this);
+    return this.sending && this.credit > 0 && this.engine.outbox.turns.take(this);
   }
 
   /** Sends an item, for which there must be credit. Throws if a limit forbids it. */

@@ -1,0 +1,56 @@
+import type { Outbox } from './outbox.js';
+import type { Stream } from './stream.js';
+
+/** Sources pause once a turn has produced this much, which is what gives the event loop its turn. */
+const TURN_BYTES = 64 * 1024;
+/** The same for sources whose items are small and slow to make. */
+const TURN_MILLISECONDS = 5;
+/** Streams woken per turn. Each may produce an item of any size before the next check. */
+const WAKE_BATCH = 32;
+
+/** Shares the turns of the event loop, and the room in the socket, among a connection's streams. */
+export class Turns {
+  /** The streams that wait for a turn to produce, longest first. */
+  private line: Set<Stream> | undefined;
+  private endPosition = TURN_BYTES;
+  private overdue = false;
+
+  constructor(private readonly outbox: Pick<Outbox, 'link' | 'position' | 'scheduleFlush'>) {}
+
+  private get hasRoom(): boolean {
+    const { outbox } = this;
+    return outbox.position < this.endPosition && !this.overdue && outbox.link?.writable === true;
+  }
+
+  /** Whether `stream` may produce now. If not, it joins the line and hears `onReady` in its turn. */
+  take(stream: Stream): boolean {
+    if (this.hasRoom) return true;
+    (this.line ??= new Set()).add(stream);
+    return false;
+  }
+
+  leave(stream: Stream): void {
+    this.line?.delete(stream);
+  }
+
+  /** What is queued behind `writtenBytes` counts against the new turn. */
+  begin(writtenBytes: number): void {
+    this.endPosition = writtenBytes + TURN_BYTES;
+    this.overdue = false;
+  }
+
+  hasLasted(milliseconds: number): void {
+    this.overdue = milliseconds > TURN_MILLISECONDS;
+  }
+
+  wakeLine(): void {
+    let woken = 0;
+    for (const stream of this.line ?? []) {
+      if (!this.hasRoom) return;
+      if (woken++ === WAKE_BATCH) return this.outbox.scheduleFlush();
+      this.leave(stream);
+      stream.listener?.onReady();
+    }
+    if (this.line?.size === 0) this.line = undefined;
+  }
+}
