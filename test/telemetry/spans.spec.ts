@@ -35,13 +35,16 @@ describe('spans', () => {
       'rpc.method': 'radar.{id}',
       'rpc.response.status_code': 'OK',
       'rsocket.interaction': name,
+      'network.peer.address': '127.0.0.1',
+      'network.peer.port': expect.any(Number),
     };
     expect([sent.name, sent.kind, sent.attributes]).toEqual(['radar.{id}', SpanKind.CLIENT, attributes]);
     expect([served.name, served.kind, served.attributes]).toEqual([
       'radar.{id}',
       SpanKind.SERVER,
-      { ...attributes, 'network.peer.address': '127.0.0.1', 'network.peer.port': expect.any(Number) },
+      attributes,
     ]);
+    expect(sent.attributes['network.peer.port']).not.toBe(served.attributes['network.peer.port']);
     expectChild(sent, outer);
     expectChild(served, sent);
   });

@@ -14,7 +14,6 @@ interface Observed {
   readonly parent: Api.Context;
   /** Asked again at the end, since a router sets it only after the interceptors. */
   readonly pattern: () => string | undefined;
-  readonly spanAttributes?: Api.Attributes;
 }
 
 /** Turns a request, at either end, into a span and measurements. */
@@ -42,7 +41,7 @@ export class Recorder {
   }
 
   /** Returns the context of the new span, which ends with the call. */
-  observe({ side, call, parent, pattern, spanAttributes }: Observed): Api.Context {
+  observe({ side, call, parent, pattern }: Observed): Api.Context {
     const { SpanKind, SpanStatusCode, trace } = this.api;
     const { duration, errors, openStreams } = this.instruments[side];
     const start = performance.now();
@@ -52,7 +51,7 @@ export class Recorder {
       known || SYSTEM,
       {
         kind: side === 'server' ? SpanKind.SERVER : SpanKind.CLIENT,
-        attributes: { ...common, 'rpc.method': known || OTHER, ...spanAttributes },
+        attributes: { ...common, 'rpc.method': known || OTHER, ...peerOf(call.connection) },
       },
       parent,
     );
@@ -76,9 +75,14 @@ export class Recorder {
       }
       span
         .updateName(method || SYSTEM)
-        .setAttributes(attributes)
+        .setAttributes({ ...attributes, ...peerOf(call.connection) })
         .end();
     });
     return context;
   }
+}
+
+/** For spans only: as an attribute of a metric, each peer would be a series of its own. */
+function peerOf(connection: Connection | undefined): Api.Attributes {
+  return { 'network.peer.address': connection?.address, 'network.peer.port': connection?.port };
 }

@@ -23,13 +23,11 @@ export function serverInterceptor(
     },
 
     request(request, next) {
-      const { address, port } = request.connection;
       const context = recorder.observe({
         side: 'server',
         call: request,
         parent: propagation.extract(request.metadata),
         pattern: () => request.pattern,
-        spanAttributes: { 'network.peer.address': address, 'network.peer.port': port },
       });
       api.context.with(context, next);
     },

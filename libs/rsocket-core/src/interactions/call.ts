@@ -91,6 +91,10 @@ export class Call implements OutgoingCall, StreamListener, OutletOwner, Subscrip
     return (this.entries ??= []);
   }
 
+  get connection(): Session | undefined {
+    return this.session;
+  }
+
   /** For messages. */
   get name(): string {
     return this.route === undefined ? `The ${this.interaction} call` : `The call to ${quote(this.route)}`;

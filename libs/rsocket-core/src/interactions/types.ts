@@ -150,6 +150,8 @@ export interface OutgoingCall {
   readonly options: Readonly<CallOptions>;
   /** The entries to send. Add to it. */
   readonly metadata: MetadataEntry[];
+  /** The one that carries the call, once it has left. */
+  readonly connection: Connection | undefined;
   /** Ends the call now, with this error. */
   fail(error: RSocketError): void;
   onEnd(listener: (error: RSocketError | undefined) => void): void;
