@@ -122,12 +122,26 @@ export class TokenSigner {
 function signingKey(jwt: JwtOptions, { privateKey }: TokenOptions): KeyObject {
   const verifying = staticKeyOf(jwt);
   if (privateKey === undefined) return verifying!;
-  const key =
-    typeof privateKey === 'object' && 'type' in privateKey ? privateKey : createPrivateKey(privateKey);
+  if (jwt.secret !== undefined)
+    throw new TypeError('jwt.secret signs the tokens. Leave out tokens.privateKey.');
+  const key = readPrivateKey(privateKey);
   if (verifying && !createPublicKey(key).equals(verifying)) {
     throw new TypeError(
       'tokens.privateKey does not belong to jwt.publicKey, so its tokens would be refused.',
     );
   }
   return key;
+}
+
+function readPrivateKey(given: string | Buffer | KeyObject): KeyObject {
+  try {
+    return typeof given === 'object' && 'type' in given && given.type === 'private'
+      ? given
+      : createPrivateKey(given as string | Buffer);
+  } catch (error) {
+    throw new TypeError(
+      'tokens.privateKey is no private key. Give its unencrypted PEM text, not a file name.',
+      { cause: error },
+    );
+  }
 }
