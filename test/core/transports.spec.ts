@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { ErrorCode, RSocketError, Routes, type Connection, type Responder } from 'nest-rsocket/core';
+import { ErrorCode, RSocketError, Routes, listen, type Connection, type Responder } from 'nest-rsocket/core';
 import { of } from 'rxjs';
 import { certificates } from '../support/certificates.js';
 import { Mailbox, collect, countingSource, deferred, failure, range } from '../support/events.js';
@@ -139,4 +139,8 @@ describe.each(['tls', 'wss'])('certificates on %s', (scheme) => {
     }
     expect(server.connections.size).toBe(0);
   });
+});
+
+it('refuses a responder in the place of the acceptor', async () => {
+  await expect(listen('tcp://127.0.0.1:0', echo as any)).rejects.toThrow('The acceptor is a function');
 });
