@@ -19,6 +19,11 @@ import {
   REJECTED_SETUP,
 } from './support/samples.js';
 
+// rsocket-js warns whenever both ends close, which would bury a failure in the output.
+const { warn } = console;
+console.warn = (message, ...rest) =>
+  void (/^Trying to close for the second/.test(message) || warn(message, ...rest));
+
 // rsocket-js 1.0 alpha has no codecs and no metadata push.
 const LINKS = ['Nest', 'rsocket-js'].flatMap((server) =>
   TRANSPORTS.flatMap((transport) =>
