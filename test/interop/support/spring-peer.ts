@@ -28,6 +28,8 @@ export interface SpringConnectOptions extends SpringEndpointOptions {
 export class SpringPeer {
   /** The TCP server that Boot configured by itself. */
   url = '';
+  /** That server's port, or under the profile `webflux` the HTTP server's. */
+  port = 0;
   private jvm!: SpringProcess;
 
   /** `args` are Boot's command-line arguments, such as `--spring.profiles.active=name`. */
@@ -37,7 +39,8 @@ export class SpringPeer {
     if (ready.bootVersion !== bootVersion) {
       throw new Error(`Asked for Spring Boot ${bootVersion}, but the peer runs ${ready.bootVersion}.`);
     }
-    this.url = `tcp://127.0.0.1:${ready.port}`;
+    this.port = Number(ready.port);
+    this.url = `tcp://127.0.0.1:${this.port}`;
   }
 
   async stop(): Promise<void> {

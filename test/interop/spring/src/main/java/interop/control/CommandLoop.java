@@ -37,7 +37,7 @@ public class CommandLoop {
   }
 
   public void runUntilEndOfInput() throws IOException {
-    var port = environment.getRequiredProperty("local.rsocket.server.port");
+    var port = environment.getRequiredProperty("peer.port");
     events.observed("ready", new Ready(SpringBootVersion.getVersion(), port));
     var input = new BufferedReader(new InputStreamReader(System.in, UTF_8));
     for (String text; (text = input.readLine()) != null; ) {
