@@ -122,8 +122,9 @@ export class TokenSigner {
 function signingKey(jwt: JwtOptions, { privateKey }: TokenOptions): KeyObject {
   const verifying = staticKeyOf(jwt);
   if (privateKey === undefined) return verifying!;
-  if (jwt.secret !== undefined)
+  if (jwt.secret !== undefined) {
     throw new TypeError('jwt.secret signs the tokens. Leave out tokens.privateKey.');
+  }
   const key = readPrivateKey(privateKey);
   if (verifying && !createPublicKey(key).equals(verifying)) {
     throw new TypeError(
