@@ -105,10 +105,15 @@ describe('importing the module secures', () => {
 
 describe('@Roles and @CurrentUser fail closed', () => {
   test('without the module', async () => {
-    const { client } = await startApp({ controllers: [WhoController, AdminController] });
-    for (const route of ['admin', 'who']) {
+    const { client, log } = await startApp({ controllers: [WhoController, AdminController] });
+    for (const route of ['admin', 'who', 'admin']) {
       expect(await outcome(client.send(route, null, { auth: ada }))).toBe(401);
     }
+    expect(log.lines).toEqual(
+      ['AdminController.admin', 'WhoController.who'].map((name) =>
+        expect.stringMatching(`${name} .*imports RSocketSecurityModule.forRoot`),
+      ),
+    );
   });
 
   test("over HTTP and over Nest's TCP transport", async () => {
@@ -249,6 +254,15 @@ describe('a @ConnectPattern on a server with its own transport id', () => {
   });
 });
 
+test('rules with none for the SETUP refuse every connection, and the log says so once', async () => {
+  const { connect, log } = await startSecured({
+    ...security,
+    rules: (rules) => rules.anyRequest().permitAll(),
+  });
+  for (const auth of [ada, bob]) expect((await failure(connect({ auth }))).status).toBe(403);
+  expect(log.lines).toEqual([expect.stringMatching(/no rule matches its SETUP.*\.setup\(\)/)]);
+});
+
 describe('start-up is refused for', () => {
   const { publicKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
   const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
@@ -280,6 +294,8 @@ describe('start-up is refused for', () => {
     [/no option simple.throttle.tries/, { simple: { users, throttle: { tries: 1 } } }],
     [/throttle.delay is a number/, { simple: { users, throttle: { delay: -1 } } }],
     [/must start with \{bcrypt\}/, { simple: { users: [{ username: 'ada', password: 'hunter2' }] } }],
+    [/no option simple.users\[\].role\./, { simple: { users: [{ ...users[0], role: 'ADMIN' }] } }],
+    [/'ada': .*roles and authorities are lists/, { simple: { users: [{ ...users[0], roles: 'ADMIN' }] } }],
     [/twice/, { simple: { users: [users[0], users[0]] } }],
     [/either users or a userService/, { simple: {} }],
     [/cannot find Unlisted/, { authenticators: [Unlisted] }],
@@ -322,6 +338,15 @@ describe('start-up is refused for', () => {
       run() {}
     }
     await expect(startSecured(security, { providers: [Service] })).rejects.toThrow(/cannot find Unlisted/);
+  });
+
+  test.each([
+    ['a microservice', {}],
+    ['a hybrid application', { hybrid: {} }],
+  ])('the module without forRoot, in %s', async (_name, options) => {
+    await expect(startApp({ ...options, imports: [RSocketSecurityModule] })).rejects.toThrow(
+      /Import RSocketSecurityModule.forRoot/,
+    );
   });
 
   test('a second import of the module', async () => {

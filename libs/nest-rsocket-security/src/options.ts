@@ -53,6 +53,16 @@ const NAMES = {
     'claims',
   ],
   'simple.throttle': ['attempts', 'delay', 'maxDelay'],
+  'simple.users[]': [
+    'username',
+    'password',
+    'roles',
+    'authorities',
+    'claims',
+    'details',
+    'disabled',
+    'enabled',
+  ],
   'jwt.claims': ['name', 'roles', 'authorities', 'authorityPrefix'],
   tokens: ['accessLifetime', 'refreshLifetime', 'store', 'privateKey', 'keyId'],
 } as const;
@@ -60,16 +70,17 @@ const NAMES = {
 /** A misspelt option would be a check that silently does not happen. */
 export function refuseUnknownOptions(options: RSocketSecurityOptions): void {
   const { simple, jwt, tokens } = options;
-  const groups = {
-    '': options,
-    simple,
-    jwt,
-    tokens,
-    'simple.throttle': simple?.throttle,
-    'jwt.claims': jwt?.claims,
-  };
-  for (const [group, given] of Object.entries(groups)) {
-    const known: readonly string[] = NAMES[group as keyof typeof groups];
+  const groups: [keyof typeof NAMES, object | undefined][] = [
+    ['', options],
+    ['simple', simple],
+    ['jwt', jwt],
+    ['tokens', tokens],
+    ['simple.throttle', simple?.throttle],
+    ['jwt.claims', jwt?.claims],
+  ];
+  for (const user of simple?.users ?? []) groups.push(['simple.users[]', user]);
+  for (const [group, given] of groups) {
+    const known: readonly string[] = NAMES[group];
     const unknown = Object.keys(given ?? {}).find((name) => !known.includes(name));
     if (unknown) {
       throw new TypeError(

@@ -22,8 +22,8 @@ export interface RSocketSecurityAsyncOptions extends Pick<ModuleMetadata, 'impor
 }
 
 /**
- * Stands in the way before the options are known. If they never come, as from a factory that depends on
- * a request-scoped provider, nothing gets past.
+ * Stands in the way before the options are known. If they never come, as without `forRoot` or from a
+ * factory that depends on a request-scoped provider, nothing gets past.
  */
 class Entrance implements ServerInterceptor {
   gate: Gate | undefined;
@@ -43,7 +43,8 @@ class Entrance implements ServerInterceptor {
   private get opened(): Gate {
     if (this.gate) return this.gate;
     throw new Error(
-      'RSocketSecurityModule has no options. Its factory must not inject a request-scoped provider.',
+      'RSocketSecurityModule has no options. Import RSocketSecurityModule.forRoot({ … }), or forRootAsync ' +
+        'with a factory that injects no request-scoped provider.',
     );
   }
 }
@@ -61,7 +62,7 @@ const entrance: FactoryProvider<Entrance> = {
 
 /** Importing it secures every RSocket server of the application, and the controllers of its clients. */
 @Global()
-@Module({})
+@Module({ imports: [RSocketModule], providers: [entrance] })
 export class RSocketSecurityModule {
   static forRoot(options: RSocketSecurityOptions = {}): DynamicModule {
     return this.forRootAsync({ useFactory: () => options });
@@ -91,8 +92,8 @@ export class RSocketSecurityModule {
     };
     return {
       module: RSocketSecurityModule,
-      imports: [RSocketModule, ...imports],
-      providers: [entrance, security, SecurityContext, TokenService],
+      imports,
+      providers: [security, SecurityContext, TokenService],
       exports: [SecurityContext, TokenService],
     };
   }

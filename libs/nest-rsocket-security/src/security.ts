@@ -106,7 +106,7 @@ export class Security {
     if (!users === !userService) {
       throw new TypeError('The option simple takes either users or a userService.');
     }
-    if (users) return inMemoryUsers(users);
+    if (users) return inMemoryUsers(users, this.principals);
     return { findByUsername: (username) => this.resolve(userService!).findByUsername(username) };
   }
 

@@ -3,7 +3,7 @@ import type { Type } from '@nestjs/common';
 import { quote, type Connection, type Credentials, type Logger } from 'nest-rsocket/core';
 import { cannotVerify, invalidCredentials } from '../errors.js';
 import { hashPassword, parseStored, verifyPassword } from '../passwords/passwords.js';
-import type { UserDescription } from '../principal.js';
+import type { Principals, UserDescription } from '../principal.js';
 import { isPromise, type Awaitable } from '../support/awaitable.js';
 import { isAtLeast } from '../support/numbers.js';
 import { timerAt } from '../support/timer.js';
@@ -37,13 +37,17 @@ export interface SimpleOptions {
   lookupTimeout?: number;
 }
 
-/** Checks each user's password format now, not at the first sign-in. */
-export async function inMemoryUsers(users: readonly UserRecord[]): Promise<UserService> {
+/** Checks each user's roles and password format now, not at the first sign-in. */
+export async function inMemoryUsers(
+  users: readonly UserRecord[],
+  principals: Principals,
+): Promise<UserService> {
   const byName = new Map<string, UserRecord>();
   for (const user of users) {
     if (byName.has(user.username)) throw new TypeError(`simple.users lists ${quote(user.username)} twice.`);
     byName.set(user.username, user);
     try {
+      principals.create(describe(user));
       await parseStored(user.password).format.load?.();
     } catch (error) {
       throw new TypeError(`simple.users, ${quote(user.username)}: ${(error as Error).message}`, {

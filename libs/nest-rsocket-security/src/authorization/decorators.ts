@@ -3,15 +3,31 @@ import { RSocketContext } from 'nest-rsocket';
 import { holderOf, identityOf } from '../connections/callers.js';
 import { accessDenied } from '../errors.js';
 import { requireNames, type Principal } from '../principal.js';
+import { logger } from '../support/logger.js';
 
 const ROLES = Symbol.for('nest-rsocket.roles');
 
 /** Throws unless the security module has seen this call, which it has not on any other transport. */
 function callerOf(execution: ExecutionContext): Principal | undefined {
   const context: unknown = execution.getArgByIndex(1);
-  const identity = context instanceof RSocketContext ? identityOf(holderOf(context)) : undefined;
-  if (identity === undefined) throw accessDenied(undefined);
-  return identity?.user;
+  if (!(context instanceof RSocketContext)) throw accessDenied(undefined);
+  const identity = identityOf(holderOf(context));
+  if (identity !== undefined) return identity?.user;
+  reportMissingModule(execution);
+  throw accessDenied(undefined);
+}
+
+const reported = new WeakSet<object>();
+
+/** The caller's 401 says to bring credentials, and none would help. */
+function reportMissingModule(execution: ExecutionContext): void {
+  const handler = execution.getHandler();
+  if (reported.has(handler)) return;
+  reported.add(handler);
+  logger.error(
+    `${execution.getClass().name}.${handler.name} has @Roles or @CurrentUser, so it refuses every caller ` +
+      'until the application imports RSocketSecurityModule.forRoot({ … }).',
+  );
 }
 
 /** It needs nothing injected, so it guards even an application that lacks the module. */

@@ -1,6 +1,7 @@
 import { Router, type Connection, type IncomingRequest, type RouteParams } from 'nest-rsocket/core';
 import type { Principal } from '../principal.js';
 import { after, type Awaitable } from '../support/awaitable.js';
+import { logger } from '../support/logger.js';
 import type { Exchange, Rule } from './rules.js';
 
 const NO_PARAMS: RouteParams = Object.freeze({});
@@ -13,6 +14,7 @@ interface Ranked extends Rule {
 export class RuleTable {
   private readonly routeRules = new Router<Ranked>();
   private readonly otherRules: Ranked[] = [];
+  private hasWarnedOfSetup = false;
 
   constructor(rules: readonly Rule[]) {
     rules.forEach((rule, rank) => {
@@ -45,10 +47,20 @@ export class RuleTable {
     } as const;
     const byRoute = route === undefined ? undefined : this.firstRouteRule(route);
     const other = this.firstOtherRule(exchange, Infinity);
+    if (!byRoute && !other) this.warnOfSetup();
     if (!byRoute || (other && other.rank < byRoute.value.rank)) return grants(other, user, exchange);
     return (
       (await grants(byRoute.value, user, { ...exchange, params: byRoute.params })) &&
       (!other || grants(other, user, exchange))
+    );
+  }
+
+  /** Not at start-up: an application that only has clients sees no SETUP, and needs no rule for one. */
+  private warnOfSetup(): void {
+    if (this.hasWarnedOfSetup) return;
+    this.hasWarnedOfSetup = true;
+    logger.warn(
+      'Refused a connection because no rule matches its SETUP. Add one, such as .setup().authenticated().',
     );
   }
 
