@@ -29,6 +29,10 @@ describe('the program', () => {
     expect(await call('echo', '-d', 'hello')).toEqual(printed('hello'));
   });
 
+  it('names --route when the server needs one', async () => {
+    expect(await cli.run([server.tcp])).toEqual(failed(1, 'Name one with --route'));
+  });
+
   it('prints its version', async () => {
     expect(await cli.run(['--version'])).toEqual(printed(manifest.version));
   });

@@ -60,6 +60,7 @@ describe('the command line calls Spring', () => {
   });
 
   it('reports errors and a refused setup', async () => {
+    expect(await cli.run([spring.url])).toEqual(failed(1, 'Name one with --route'));
     expect(await call('fail.custom')).toEqual(failed(1, 'error 0x1234: Out of fuel'));
     expect(await call('fail.stream', '--stream')).toEqual({ ...failed(1, 'Radar lost'), stdout: '1\n2\n' });
     expect(await call('greet', '--setup-route', 'refuse')).toEqual(failed(4, 'Airspace closed'));

@@ -26,21 +26,19 @@ export function usage(message: string): Failure {
   return new Failure(Exit.USAGE, message);
 }
 
-/** The core names its own options as the remedy, and Node names none. */
+/** The core names its own options as the remedy, and Node names none for a certificate. */
 const REWORDINGS: [RegExp, string][] = [
   [/Connecting exceeds limits\.setupTimeout \((\d+)\)/, 'no answer in $1 ms. See --connect-timeout'],
   [/limits\.maxPayloadBytes/, '--max-payload-bytes'],
   [/metadataMimeType/, '--metadata-mime-type'],
   [/in the option params/, 'written in its place'],
-  [/ECONNREFUSED.*/, '$&. Check the host and the port, and that the server runs'],
+  [/the option headers/, '--header'],
   [
     /(self.signed certificate|unable to (verify|get)).*/,
     "$&. Give the authority's certificate with --cacert",
   ],
   [/does not match certificate.*/, '$&. Give the name that it holds with --servername'],
   [/.*alert certificate required.*/s, 'The server wants a client certificate: give --cert and --key'],
-  [/: [^ ]*:SSL routines:.*wrong version number.*/s, ': the server speaks no TLS. Try tcp:// or ws://'],
-  [/Unexpected server response: \d+/, "$&. Check the URL's path, and any --header that the server needs"],
 ];
 
 export function explain(error: unknown): Failure {
@@ -64,9 +62,13 @@ function exitFor({ code: number, status, remote, cause }: RSocketError): Exit {
   return !remote && code === ErrorCode.INVALID && status === 400 ? Exit.USAGE : Exit.CALL_FAILED;
 }
 
+/** How our server and Spring answer a request without a route. */
+const NO_ROUTE = /^The request has no route|^No handler for destination ''/;
+
 function describeAnswer({ code, status, message, details }: RSocketError): string {
   const name = ErrorCode[code] ?? `error 0x${code.toString(16)}`;
-  return `${name}${status ? ` (${status})` : ''}: ${message}${describeDetails(details)}`;
+  const remedy = NO_ROUTE.test(message) ? '. Name one with --route' : '';
+  return `${name}${status ? ` (${status})` : ''}: ${message}${describeDetails(details)}${remedy}`;
 }
 
 function describeDetails(details: unknown): string {

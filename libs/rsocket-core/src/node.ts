@@ -7,6 +7,7 @@ import { concurrencyLease } from './interactions/lease-policy.js';
 import { resolveSettings, type EndpointOptions, type Platform } from './interactions/options.js';
 import type { Connection } from './interactions/types.js';
 import { resolveLimits } from './limits.js';
+import { refuseUnknownOptions } from './option-names.js';
 import type { Acceptor } from './server/handshake.js';
 import { RunningServer, type Server } from './server/server.js';
 import { timers, type Clock } from './support/clock.js';
@@ -62,6 +63,7 @@ function platform(transports: Transports): Platform {
 }
 
 function clientPlatform(options: ClientOptions): Platform {
+  refuseUnknownOptions('client', options);
   const webSocket = webSocketClientTransport(options);
   return platform({ tls: tlsClientTransport(options.tls), ws: webSocket, wss: webSocket });
 }
@@ -95,6 +97,7 @@ export async function listen(
   if (typeof acceptor !== 'function') {
     throw new TypeError('The acceptor is a function, such as () => responder.');
   }
+  refuseUnknownOptions('server', options);
   const limits = resolveLimits(options.limits);
   const webSocketSettings = { ...options, limits, logger: options.logger ?? console };
   const webSocket = webSocketServerTransport(webSocketSettings);

@@ -40,11 +40,11 @@ class ManagedClient
   private readonly bindControllers: (() => void) | undefined;
 
   constructor(
-    options: RSocketClientModuleOptions,
+    { controllers: chosen, ...options }: RSocketClientModuleOptions,
     extensions: RSocketExtensions,
     controllers: ClientControllers,
   ) {
-    const responder = options.controllers && controllers.responderFor(options.controllers);
+    const responder = chosen && controllers.responderFor(chosen);
     const { reconnect = true } = options;
     // A client that serves has no caller to try again, so it waits for its server by itself.
     const serving = responder && {
@@ -75,14 +75,33 @@ class ManagedClient
   }
 }
 
+/** Nest's `ClientsModule` takes a list, so people try one here. */
+function refuseList(options: object): void {
+  if (Array.isArray(options)) {
+    throw new TypeError(
+      'RSocketClientModule registers one client, not a list. Import it once for each name.',
+    );
+  }
+}
+
+function fromFactory(options: RSocketClientModuleOptions): RSocketClientModuleOptions {
+  const late = ['name', 'isGlobal'].find((option) => option in Object(options));
+  if (late) {
+    throw new TypeError(`Give ${late} to registerAsync beside useFactory, not in what the factory returns.`);
+  }
+  return options;
+}
+
 @Module({})
 export class RSocketClientModule {
   static register(options: RSocketClientModuleOptions & Registration): DynamicModule {
+    refuseList(options);
     const { name, isGlobal, ...client } = options;
     return this.registerAsync({ name, isGlobal, useFactory: () => client });
   }
 
   static registerAsync(options: RSocketClientModuleAsyncOptions): DynamicModule {
+    refuseList(options);
     const token: InjectionToken = options.name ?? RSocketClient;
     const client: FactoryProvider = {
       provide: token,
@@ -91,7 +110,7 @@ export class RSocketClientModule {
         extensions: RSocketExtensions,
         controllers: ClientControllers,
         ...injected: unknown[]
-      ) => new ManagedClient(await options.useFactory(...injected), extensions, controllers),
+      ) => new ManagedClient(fromFactory(await options.useFactory(...injected)), extensions, controllers),
     };
     return {
       module: RSocketClientModule,

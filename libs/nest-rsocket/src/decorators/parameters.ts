@@ -1,7 +1,13 @@
 import { createParamDecorator, type ExecutionContext, type PipeTransform, type Type } from '@nestjs/common';
 import { PARAMTYPES_METADATA } from '@nestjs/common/constants.js';
 import { RSocketContext } from '../context.js';
-import { asDeclared, dataTypeOf, describeHandler, extrasOf } from '../handlers/description.js';
+import {
+  asDeclared,
+  dataTypeOf,
+  describeHandler,
+  extrasOf,
+  noteRouteParam,
+} from '../handlers/description.js';
 import { InboundStream } from '../handlers/inbound.js';
 
 type Pipe = PipeTransform | Type<PipeTransform>;
@@ -26,7 +32,10 @@ function parameter(
 
 /** A variable of the route pattern, or without a name all of them. */
 export function RouteParam(name?: string, ...pipes: Pipe[]): ParameterDecorator {
-  return parameter(({ params }) => (name === undefined ? params : params[name]), name, pipes);
+  return (target, key, index) => {
+    if (name !== undefined) noteRouteParam(Reflect.get(target, key!) as object, name);
+    parameter(({ params }) => (name === undefined ? params : params[name]), name, pipes)(target, key, index);
+  };
 }
 
 /** The metadata entry of this MIME type, through the type's codec unless declared a string or bytes. */

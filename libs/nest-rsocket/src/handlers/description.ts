@@ -57,6 +57,17 @@ export function describeHandler(method: object, facts: HandlerDescription): void
   Reflect.defineMetadata(PATTERN_EXTRAS_METADATA, { ...extras, [DESCRIPTION]: description }, method);
 }
 
+const ROUTE_PARAMS = Symbol.for('nest-rsocket.route-params');
+
+/** The names that the method's `@RouteParam`s ask for. */
+export function routeParamsOf(method: object): string[] {
+  return (Reflect.getMetadata(ROUTE_PARAMS, method) ?? []) as string[];
+}
+
+export function noteRouteParam(method: object, name: string): void {
+  Reflect.defineMetadata(ROUTE_PARAMS, [...routeParamsOf(method), name], method);
+}
+
 export function isGeneratorFunction(method: object): boolean {
   return /GeneratorFunction\]$/.test(Object.prototype.toString.call(method));
 }

@@ -8,6 +8,7 @@ import {
 } from '@nestjs/microservices/constants.js';
 import { RpcParamtype } from '@nestjs/microservices/enums/rpc-paramtype.enum.js';
 import { describeHandler, isGeneratorFunction } from '../handlers/description.js';
+import { checkRouteParams, warnOfMisspeltOptions } from './handler-checks.js';
 
 /** Records what only the class can tell of its handlers. It must run before Nest wraps them. */
 export function inspectController(controller: Type): void {
@@ -16,8 +17,11 @@ export function inspectController(controller: Type): void {
     const method = prototype[key];
     const isForBuiltInTransport = typeof Reflect.getMetadata(TRANSPORT_METADATA, method) === 'number';
     if (!Reflect.hasMetadata(PATTERN_HANDLER_METADATA, method) || isForBuiltInTransport) continue;
+    const name = `${controller.name}.${key}`;
+    checkRouteParams(name, method);
+    warnOfMisspeltOptions(name, method);
     describeHandler(method, {
-      name: `${controller.name}.${key}`,
+      name,
       isGenerator: isGeneratorFunction(method),
       payloadClass: payloadClassOf(controller, key),
     });

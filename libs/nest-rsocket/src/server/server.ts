@@ -39,7 +39,7 @@ export class RSocketServer
   extends HandlerHost<RSocketServerEvents, RSocketServerStatus>
   implements CustomTransportStrategy
 {
-  readonly #options: RSocketServerOptions;
+  readonly #options: Omit<RSocketServerOptions, 'transportId'>;
   private readonly events = new EventEmitter();
   private application: Application | undefined;
   private skippedChecks: (() => string[]) | undefined;
@@ -49,14 +49,18 @@ export class RSocketServer
 
   constructor(options: RSocketServerOptions = {}) {
     super();
-    this.#options = options;
+    if (typeof options !== 'object' || Array.isArray(options)) {
+      throw new TypeError("RSocketServer takes options, such as { url: 'tcp://127.0.0.1:7878' }.");
+    }
+    const { transportId = RSOCKET, ...rest } = options;
+    this.#options = rest;
     // However the id is set, RSocketModule has to learn of it, or this server would miss its security.
     let id: symbol;
     Object.defineProperty(this, 'transportId', {
       get: () => id,
       set: (value: symbol) => transportIdsInUse().add((id = value)),
     });
-    this.transportId = options.transportId ?? RSOCKET;
+    this.transportId = transportId;
   }
 
   /** The bound URLs in the order given, with port 0 resolved. */

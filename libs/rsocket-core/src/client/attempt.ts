@@ -64,9 +64,11 @@ export class Attempt implements LinkListener {
     if (this.done) return;
     // What the server said stays as it is.
     const isAnswer = cause instanceof RSocketError && cause.remote && this.link !== undefined;
+    // Something listens there, and gave no answer to the SETUP.
+    const remedy = this.session ? ". Check the URL's scheme and port" : '';
     const error = isAnswer
       ? cause
-      : connectionError(`Cannot connect to ${this.shownUrl}: ${messageOf(cause)}`, cause);
+      : connectionError(`Cannot connect to ${this.shownUrl}: ${messageOf(cause)}${remedy}`, cause);
     this.abandon(error);
     this.owner.onAttemptFailed(error);
   }

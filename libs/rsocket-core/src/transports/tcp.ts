@@ -5,6 +5,7 @@ import { ignore } from '../support/async.js';
 import { LARGEST_READ, copy } from '../support/bytes.js';
 import { bind, hasRoom, hostOf, peerOf, portOf, writeAll } from './node-sockets.js';
 import { PendingSockets, type HandshakeLimits } from './pending-sockets.js';
+import { withRemedy } from './remedies.js';
 import type { Duplex, DuplexListener, Peer, Transport } from './transport.js';
 
 class SocketDuplex implements Duplex {
@@ -67,7 +68,7 @@ async function opened(socket: net.Socket, signal: AbortSignal): Promise<Duplex> 
     return new SocketDuplex(socket, isPlain);
   } catch (error) {
     socket.on('error', ignore).destroy();
-    throw error;
+    throw withRemedy(error as Error);
   }
 }
 

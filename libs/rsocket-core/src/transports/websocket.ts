@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 import * as ws from 'ws';
 import { hasRoom, peerOf, writeAll } from './node-sockets.js';
+import { withRemedy } from './remedies.js';
 import type { Duplex, DuplexListener, Peer, Transport } from './transport.js';
 
 /** `ws` exports its framing, and its type declarations leave it out. */
@@ -119,7 +120,7 @@ export function webSocketClientTransport({ tls, headers }: WebSocketClientOption
         const webSocket = new ws.WebSocket(url, options);
         const abort = (): void => webSocket.terminate();
         signal.addEventListener('abort', abort);
-        webSocket.on('error', reject);
+        webSocket.on('error', (error) => reject(withRemedy(error)));
         webSocket.once('upgrade', ({ socket }) => {
           webSocket.once('open', () => {
             signal.removeEventListener('abort', abort);
