@@ -6,12 +6,13 @@ import {
   RSocketSecurityModule,
   RedisTokenStore,
   TokenService,
+  type Principal,
   type RSocketSecurityOptions,
   type Tokens,
 } from 'nest-rsocket/security';
 import assert from 'node:assert/strict';
 import { randomBytes, randomUUID } from 'node:crypto';
-import { firstValueFrom } from 'rxjs';
+import { firstValueFrom, lastValueFrom } from 'rxjs';
 import { cleanUpAfter, serve } from './support.js';
 
 const secret = randomBytes(32);
@@ -29,6 +30,16 @@ class SignInController {
   @MessagePattern('signin.v1')
   signIn(@Payload() { username, password }: SignInDto, @Ctx() context: RSocketContext) {
     return this.tokens.signIn(username, password, context.connection.address);
+  }
+
+  @MessagePattern('refresh.v1')
+  refresh(@Payload() refreshToken: string) {
+    return this.tokens.refresh(refreshToken);
+  }
+
+  @MessagePattern('signout.v1')
+  signOut(@CurrentUser() user: Principal) {
+    return this.tokens.signOut(user);
   }
 }
 // #endregion sign-in
@@ -49,10 +60,11 @@ async function signInAndOut(): Promise<void> {
     simple: { users },
     jwt: { secret },
     tokens: {},
-    rules: (rules) => rules.setup().permitAll().route('signin.v1').permitAll().anyRequest().authenticated(),
+    rules: (rules) =>
+      rules.setup().permitAll().route('signin.v1', 'refresh.v1').permitAll().anyRequest().authenticated(),
   });
   // #endregion module
-  const { app, client } = await serve({
+  const { client } = await serve({
     imports: [security],
     controllers: [SignInController, InfoController],
   });
@@ -61,9 +73,11 @@ async function signInAndOut(): Promise<void> {
 
   const first = await firstValueFrom(client.send<Tokens>('signin.v1', { username: 'ada', password }));
   assert.equal(await nameOf(first), 'ada');
-  const second = await app.get(TokenService).refresh(first.refreshToken);
+  const second = await firstValueFrom(client.send<Tokens>('refresh.v1', first.refreshToken));
   assert.equal(await nameOf(second), 'ada');
-  await app.get(TokenService).signOut(second.refreshToken);
+  await lastValueFrom(client.send('signout.v1', undefined, { auth: { token: second.accessToken } }), {
+    defaultValue: undefined,
+  });
   await assert.rejects(nameOf(second), { status: 401 });
 }
 

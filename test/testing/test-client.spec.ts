@@ -1,4 +1,5 @@
 import 'reflect-metadata';
+import { jest } from '@jest/globals';
 import { Controller, NotFoundException } from '@nestjs/common';
 import { Ctx, MessagePattern, Payload } from '@nestjs/microservices';
 import { Test } from '@nestjs/testing';
@@ -56,7 +57,22 @@ const compileSecured = () =>
 const connect = async (module, options?) => closeAfterTest(await createTestClient(module, options));
 const shutdownsOf = (module) => module.get(Routes).shutdowns;
 
+test('a module that is not compiled is refused', async () => {
+  await expect(connect(Test.createTestingModule({}))).rejects.toThrow(/\.compile\(\)/);
+});
+
 describe('calls', () => {
+  test('work under fake timers that leave two functions alone', async () => {
+    jest.useFakeTimers({ doNotFake: ['nextTick', 'setImmediate'] });
+    try {
+      const client = await createTestClient(await compile());
+      expect(await answer(client.send('echo', 1))).toBe(1);
+      await client.close();
+    } finally {
+      jest.useRealTimers();
+    }
+  });
+
   test('cross a real encoding', async () => {
     const client = await connect(await compile());
     const data = { at: new Date(0), gone: undefined };

@@ -42,6 +42,11 @@ export async function createTestClient(
   options: TestClientOptions = {},
 ): Promise<TestClient> {
   const { user, server, configure, ...clientOptions } = options;
+  if (typeof module?.createNestMicroservice !== 'function') {
+    throw new TypeError(
+      'createTestClient takes a compiled module: await Test.createTestingModule(…).compile().',
+    );
+  }
   if (user && clientOptions.auth) throw new TypeError('createTestClient takes a user or auth, not both.');
   if (running.has(module) && (server || configure)) {
     throw new TypeError(
