@@ -3,14 +3,18 @@ import { join } from 'node:path';
 import { CONTENDERS, type Listing } from './contenders/index.js';
 import type { Options } from './options.js';
 import { Pair } from './processes/pair.js';
-import { coreToPin } from './processes/system.js';
+import { coreToPin, stolenMicroseconds } from './processes/system.js';
 import { summarize, type Metrics, type Row, type WorkloadResult } from './results.js';
 import { WORKLOADS, type Entry, type Workload, type WorkloadName } from './workloads/index.js';
 
 const WARM_UP_SLICES = 10;
+/** A round that lost more of its time than this to the machine's host measured the host. */
+const MAX_STOLEN_SHARE = 0.1;
+const MAX_REPEATS = 2;
 
 /** An entry under measurement. A failure ends it, and only it. */
 class Trial {
+  repeats = 0;
   private pair: Pair | undefined;
   private readonly samples: Metrics[] = [];
   private failure: string | undefined;
@@ -29,9 +33,14 @@ class Trial {
   }
 
   round(milliseconds: number): Promise<void> {
-    return this.step(async (pair, { method }) =>
-      this.samples.push(await method.measure(pair, milliseconds, (note) => (this.note = note))),
-    );
+    return this.step(async (pair, { method }) => {
+      for (let left = method.once ? 0 : MAX_REPEATS; ; left--, this.repeats++) {
+        const [start, stolenBefore] = [performance.now(), stolenMicroseconds()];
+        const sample = await method.measure(pair, milliseconds, (note) => (this.note = note));
+        const stolenShare = (stolenMicroseconds() - stolenBefore) / 1000 / (performance.now() - start);
+        if (stolenShare <= MAX_STOLEN_SHARE || left === 0) return this.samples.push(sample);
+      }
+    });
   }
 
   async stop(): Promise<void> {
@@ -101,7 +110,8 @@ export async function compare(
     if (options.profile) {
       await inTurn((pair, { id }) => pair.saveProfiles(join(options.profile!, `${work}.${id}`)));
     }
-    return { title, unit, pinned: Boolean(core), rows: trials.map((trial) => trial.row()) };
+    const repeats = trials.reduce((sum, trial) => sum + trial.repeats, 0);
+    return { title, unit, pinned: Boolean(core), repeats, rows: trials.map((trial) => trial.row()) };
   } finally {
     await Promise.all(trials.map((trial) => trial.stop()));
   }

@@ -39,6 +39,8 @@ export interface WorkloadResult {
   title: string;
   unit?: string;
   pinned: boolean;
+  /** How often a round was run again because the machine's host took the cores away. */
+  repeats: number;
   rows: Row[];
 }
 

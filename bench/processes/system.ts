@@ -15,6 +15,12 @@ export function cpuMicroseconds(pid?: number): number {
   return (Number(user) + Number(system)) * TICK_MICROSECONDS;
 }
 
+/** The time that a virtual machine's host has kept from its cores. Only Linux tells. */
+export function stolenMicroseconds(): number {
+  if (process.platform !== 'linux') return 0;
+  return Number(readFileSync('/proc/stat', 'utf8').split(/\s+/, 9)[8]) * TICK_MICROSECONDS;
+}
+
 export const isInstalled = (command: string): boolean => spawnSync(command, ['--version']).status === 0;
 
 /** The first core that this process may use, or nothing where processes cannot be pinned. */

@@ -19,7 +19,7 @@ export function conditions({ date, machine, versions, rounds, seconds, warmUp, p
 }
 
 export function workloadSection(result: WorkloadResult): string {
-  const { title, unit, pinned, rows } = result;
+  const { title, unit, pinned, repeats, rows } = result;
   const metrics = [...new Set(rows.flatMap((row) => Object.keys(row.metrics) as Metric[]))];
   const baseline = bestOf(result, NEST_TCP, METRIC.rate);
   const ratio = ({ metrics }: Row): string => {
@@ -41,6 +41,7 @@ export function workloadSection(result: WorkloadResult): string {
     .map(
       ({ label, failure, note }) => `- ${label}${failure ? ' failed' : ''}: ${inCode((failure ?? note)!)}`,
     );
+  if (repeats > 0) remarks.push(`- Rounds run again because the host took the cores away: ${repeats}`);
   const parts = [`### ${title}${pinned ? ', both processes on one core' : ''}`, body, remarks.join('\n')];
   return parts.filter(Boolean).join('\n\n');
 }
