@@ -53,6 +53,7 @@ describe('a URL that does not fit the server gets a remedy', () => {
     ['tls', 404, /\d: the server speaks no TLS\. Try tcp:\/\/ or ws:\/\/$/],
     ['wss', 404, /: the server speaks no TLS\. Try tcp:\/\/ or ws:\/\/$/],
     ['ws', 404, /404\. Check the URL's path$/],
+    ['ws', 400, /400\. Check the URL's path$/],
     ['ws', 401, /401\. Check the option headers/],
   ])('%s to an HTTP server that answers %d', async (scheme, status, message) => {
     await withHttpServer(status, async (host) => {
@@ -70,6 +71,20 @@ describe('a URL that does not fit the server gets a remedy', () => {
     expect(await refusal(`${scheme}://${host}`)).toMatchObject({
       message: expect.stringMatching(/that the server runs$/),
       cause: { code: 'ECONNREFUSED' },
+    });
+  });
+
+  it('a closed port on a host with two addresses, for which Node gives no message', async () => {
+    const host = await withHttpServer(404, () => {});
+    const addresses = [
+      { address: '127.0.0.1', family: 4 },
+      { address: '::1', family: 6 },
+    ];
+    const tls = { lookup: (_name, _options, done) => process.nextTick(done, null, addresses) };
+    const url = `tls://${host.replace('127.0.0.1', 'localhost')}`;
+    expect(await failure(connect(url, { reconnect: false, tls }))).toMatchObject({
+      message: expect.stringMatching(/ECONNREFUSED\. .*that the server runs$/),
+      cause: { name: 'AggregateError' },
     });
   });
 });
