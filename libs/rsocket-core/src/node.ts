@@ -63,7 +63,6 @@ function platform(transports: Transports): Platform {
 }
 
 function clientPlatform(options: ClientOptions): Platform {
-  refuseUnknownOptions('client', options);
   const webSocket = webSocketClientTransport(options);
   return platform({ tls: tlsClientTransport(options.tls), ws: webSocket, wss: webSocket });
 }
@@ -79,7 +78,10 @@ function applyFrameLog(argument: unknown): unknown {
 /** Connects on `connect()` or on its first call. */
 export class Client extends PortableClient<ClientOptions> {
   constructor(...target: UrlOrOptions<ClientOptions>) {
-    super(target.map(applyFrameLog) as typeof target, clientPlatform);
+    super(target.map(applyFrameLog) as typeof target, (options) => {
+      refuseUnknownOptions('client', options);
+      return clientPlatform(options);
+    });
   }
 }
 
