@@ -7,19 +7,60 @@ import type { Codec } from './codec.js';
 const OPTIONS = {
   useRecords: false,
   mapsAsObjects: true,
-  variableMapSize: true,
   tagUint8Array: false,
   useTag259ForMaps: false,
   int64AsNumber: true,
   copyBuffers: true,
-  useToJSON: true,
 } as Options;
+
+const BOXES = [Number, String, Boolean, BigInt];
 
 let encoder: Encoder | undefined;
 let decoder: Decoder | undefined;
 
 export const cborCodec: Codec = {
   mimeType: MimeType.CBOR,
-  encode: (value) => (encoder ??= new Encoder(OPTIONS)).encode(value),
+  encode(value) {
+    const plain = asInJson(value, '');
+    if (plain === undefined) throw new TypeError(`CBOR cannot hold a ${typeof value}`);
+    return (encoder ??= new Encoder(OPTIONS)).encode(plain);
+  },
   decode: (bytes) => (decoder ??= new Decoder(OPTIONS)).decode(toPlainCbor(bytes)) as unknown,
 };
+
+/** What JSON.stringify would make of a value, except that binary data and bigints stay. */
+function asInJson(given: unknown, key: string | number): unknown {
+  let value = given as { toJSON?: (key: string) => unknown } | null | undefined;
+  if (
+    (typeof value === 'object' || typeof value === 'function') &&
+    typeof value?.toJSON === 'function' &&
+    !ArrayBuffer.isView(value)
+  ) {
+    value = value.toJSON(String(key)) as typeof value;
+  }
+  if (typeof value === 'number') {
+    // The encoder writes a number beyond 32 bits as a float, and a bigint as an integer.
+    const isWide = Number.isSafeInteger(value) && (value >= 2 ** 32 || value < -(2 ** 31));
+    return isWide ? BigInt(value) : Number.isFinite(value) ? value : null;
+  }
+  // The encoder would write half a surrogate pair as bytes that are not UTF-8.
+  if (typeof value === 'string') return (value as { toWellFormed?(): string }).toWellFormed?.() ?? value;
+  if (typeof value === 'function' || typeof value === 'symbol') return undefined;
+  if (typeof value !== 'object' || value === null) return value;
+  if (Array.isArray(value)) {
+    const items: unknown[] = [];
+    for (let i = 0; i < value.length; i++) items.push(asInJson(value[i], i) ?? null);
+    return items;
+  }
+  if (value.constructor !== Object) {
+    if (ArrayBuffer.isView(value) || value instanceof ArrayBuffer) return value;
+    if (BOXES.some((box) => value instanceof box)) return asInJson(value.valueOf(), key);
+  }
+  // In a Map, keys such as `constructor` and `__proto__` are nothing special.
+  const fields = new Map<string, unknown>();
+  for (const name of Object.keys(value)) {
+    const field = asInJson((value as Record<string, unknown>)[name], name);
+    if (field !== undefined) fields.set(name, field);
+  }
+  return fields;
+}
