@@ -1,12 +1,12 @@
 import 'reflect-metadata';
-import { Controller, Module } from '@nestjs/common';
+import { Controller, Module, UseInterceptors } from '@nestjs/common';
 import { MessagePattern } from '@nestjs/microservices';
 import { NestFactory } from '@nestjs/core';
 import { metrics, propagation, SpanStatusCode, trace } from '@opentelemetry/api';
 import { RSocketClient, RSocketExtensions, RSocketModule, RSocketServer } from 'nest-rsocket';
 import { Roles, RSocketSecurityModule } from 'nest-rsocket/security';
 import { telemetry } from 'nest-rsocket/telemetry';
-import { lastValueFrom } from 'rxjs';
+import { firstValueFrom, lastValueFrom } from 'rxjs';
 import { collect, failure } from '../support/events.js';
 import { closeAfterTest, startApp } from '../support/nest.js';
 import { expectChild, Sdk } from './support.js';
@@ -21,6 +21,20 @@ class RadarController {
   @Roles('ADMIN')
   @MessagePattern('hire.{name}')
   hire() {}
+}
+
+@Controller()
+@UseInterceptors({ intercept: (_context, next) => next.handle() })
+class InterceptedController {
+  @MessagePattern('value')
+  value() {
+    return 1;
+  }
+
+  @MessagePattern('promise')
+  async promise() {
+    return 1;
+  }
 }
 
 const auth = { username: 'ada', password: 'pw' };
@@ -101,3 +115,21 @@ describe('a secured Nest application', () => {
     ]);
   });
 });
+
+it.each(['value', 'promise'])(
+  'records success when a caller leaves with an intercepted %s',
+  async (route) => {
+    const [onServer, onClient] = [new Sdk(), new Sdk()];
+    const { newClient } = await startApp({
+      controllers: [InterceptedController],
+      server: onServer.telemetry(),
+    });
+    expect(await firstValueFrom(newClient(onClient.telemetry()).send(route, 0))).toBe(1);
+    const statusOn = async (sdk: Sdk) =>
+      (await sdk.spans()).map(({ attributes }) => attributes['rpc.status_code']);
+    expect({ client: await statusOn(onClient), server: await statusOn(onServer) }).toEqual({
+      client: ['OK'],
+      server: ['OK'],
+    });
+  },
+);

@@ -34,6 +34,7 @@ describe('spans', () => {
       'rpc.system.name': 'rsocket',
       'rpc.method': 'radar.{id}',
       'rpc.response.status_code': 'OK',
+      'rpc.status_code': 'OK',
       'rsocket.interaction': name,
       'network.peer.address': '127.0.0.1',
       'network.peer.port': expect.any(Number),

@@ -64,6 +64,8 @@ export class Recorder {
       const attributes = {
         ...common,
         'rpc.method': method || OTHER,
+        'rpc.status_code': statusCode,
+        // The conventions' former name for it, which dashboards may still query.
         'rpc.response.status_code': statusCode,
         ...(errorType && { 'error.type': errorType }),
       };
