@@ -1,4 +1,4 @@
-import type { Clock } from '../../libs/rsocket-core/src/support/clock.js';
+import type { Clock } from './internals.js';
 
 /** Nothing runs, and no time passes, until the simulation says so. */
 export class SimulatedClock implements Clock {

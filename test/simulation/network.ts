@@ -1,6 +1,5 @@
 import type { Duplex, DuplexListener, Transport } from 'nest-rsocket/core';
-import { splitFrames } from '../../libs/rsocket-core/src/frames/frame-queue.js';
-import { LENGTH_BYTES } from '../../libs/rsocket-core/src/frames/frame.js';
+import { LENGTH_BYTES, splitFrames } from './internals.js';
 import { otherSide, type Scenario, type Side } from './scenario.js';
 import type { WireAudit } from './wire-audit.js';
 

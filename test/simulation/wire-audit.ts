@@ -1,5 +1,5 @@
-import { decodeFrame } from '../../libs/rsocket-core/src/frames/decode.js';
-import { Flag, FrameType, LENGTH_BYTES, isRequestType } from '../../libs/rsocket-core/src/frames/frame.js';
+import type { Findings } from './findings.js';
+import { Flag, FrameType, LENGTH_BYTES, decodeFrame, isRequestType } from './internals.js';
 import { otherSide, type Scenario, type Side } from './scenario.js';
 
 /** All that one side has sent on streams, over every link. */
@@ -14,11 +14,12 @@ class History {
 
 /** Judges the frames on the wire by books of its own, with no look into the engines. */
 export class WireAudit {
-  readonly faults: string[] = [];
-  readonly seen = { resumes: 0, replayedFrames: 0, fragments: 0, creditUsedUp: 0 };
   private readonly history = { client: new History(), server: new History() };
 
-  constructor(private readonly scenario: Scenario) {}
+  constructor(
+    private readonly scenario: Scenario,
+    private readonly findings: Findings,
+  ) {}
 
   /** Follows one link. */
   tap() {
@@ -27,12 +28,12 @@ export class WireAudit {
     return {
       written: (from: Side, bytes: Uint8Array) => {
         const frame = decodeFrame(bytes);
-        if (frame.type === FrameType.RESUME_OK) this.seen.resumes++;
+        if (frame.type === FrameType.RESUME_OK) this.findings.seen.resumes++;
         if (frame.type === FrameType.RESUME || frame.type === FrameType.RESUME_OK) {
           writtenAt[otherSide(from)] = deliveredAt[otherSide(from)] = frame.receivedPosition;
         }
         if ('receivedPosition' in frame && frame.receivedPosition > this.history[otherSide(from)].delivered) {
-          this.faults.push(`The ${from} acknowledged bytes that never reached it`);
+          this.findings.add('wire', `The ${from} acknowledged bytes that never reached it`);
         }
         if (frame.streamId === 0) return;
         this.onWritten(from, bytes, writtenAt[from]);
@@ -53,10 +54,10 @@ export class WireAudit {
       history.written += bytes.length;
       return this.checkNewFrame(from, bytes);
     }
-    this.seen.replayedFrames++;
+    this.findings.seen.replayedFrames++;
     const original = history.byPosition.get(position);
     if (!original || Buffer.compare(original, bytes) !== 0) {
-      this.faults.push(`The ${from} replayed another frame than it had sent at ${position}`);
+      this.findings.add('wire', `The ${from} replayed another frame than it had sent at ${position}`);
     }
   }
 
@@ -66,16 +67,16 @@ export class WireAudit {
     const { credit, midItem } = this.history[from];
     const { streamId, flags } = frame;
     if (LENGTH_BYTES + bytes.length > (this.scenario[from].fragmentSize ?? Infinity)) {
-      this.faults.push(`The ${from} exceeded its fragment size on stream ${streamId}`);
+      this.findings.add('wire', `The ${from} exceeded its fragment size on stream ${streamId}`);
     }
     const continues = midItem.delete(streamId);
     if (flags & Flag.FOLLOWS) midItem.add(streamId);
-    if (continues) this.seen.fragments++;
+    if (continues) this.findings.seen.fragments++;
     if (continues || isRequestType(frame.type) || !(flags & Flag.NEXT)) return;
     const left = (credit.get(streamId) ?? 0) - 1;
     credit.set(streamId, left);
-    if (left === 0) this.seen.creditUsedUp++;
-    if (left < 0) this.faults.push(`The ${from} exceeded its credit on stream ${streamId}`);
+    if (left === 0) this.findings.seen.creditUsedUp++;
+    if (left < 0) this.findings.add('wire', `The ${from} exceeded its credit on stream ${streamId}`);
   }
 
   private onFirstDelivery(from: Side, bytes: Uint8Array) {

@@ -1,11 +1,10 @@
 import assert from 'node:assert/strict';
-import { concurrencyLease } from 'nest-rsocket/core';
-import { PortableClient } from '../../libs/rsocket-core/src/client/client.js';
-import { resolveSettings } from '../../libs/rsocket-core/src/interactions/options.js';
-import type { Session } from '../../libs/rsocket-core/src/interactions/session.js';
-import { RunningServer } from '../../libs/rsocket-core/src/server/server.js';
+import { concurrencyLease, type Connection } from 'nest-rsocket/core';
 import { SimulatedClock } from './clock.js';
+import type { Findings } from './findings.js';
+import { createClient, createServer, leftovers } from './internals.js';
 import { Network } from './network.js';
+import { verifyCall, verifyLog } from './outcomes.js';
 import type { Scenario, Side, Step } from './scenario.js';
 import { Traffic } from './traffic.js';
 import { WireAudit } from './wire-audit.js';
@@ -18,37 +17,41 @@ const MAX_ROUNDS = 20_000;
 
 /** A real client and a real server, on a simulated clock and network. */
 export class World {
-  readonly audit: WireAudit;
   private readonly clock = new SimulatedClock();
-  private readonly traffic = new Traffic();
+  private readonly traffic: Traffic;
   private readonly network: Network;
-  private readonly client: PortableClient;
-  private readonly server: RunningServer;
+  private readonly client: ReturnType<typeof createClient>;
+  private readonly server: ReturnType<typeof createServer>;
   private readonly logged: string[] = [];
   private closing = false;
-  private sessions!: Record<Side, Session>;
+  private clientAtServer!: Connection;
 
-  constructor(private readonly scenario: Scenario) {
-    this.audit = new WireAudit(scenario);
-    this.network = new Network(scenario, this.audit);
+  constructor(
+    private readonly scenario: Scenario,
+    private readonly findings: Findings,
+  ) {
+    this.traffic = new Traffic(scenario, this.clock, findings);
+    this.network = new Network(scenario, new WireAudit(scenario, findings));
     const platform = { clock: this.clock, codecs: [], transports: { simulated: this.network } };
     const { responder } = this.traffic;
-    const settings = resolveSettings(this.optionsOf('server'), platform, concurrencyLease());
-    this.server = new RunningServer(() => responder, settings, undefined);
+    const lease =
+      scenario.lease !== undefined && concurrencyLease({ maxConcurrent: scenario.lease, timeToLive: NEVER });
+    this.server = createServer(responder, { ...this.optionsOf('server'), lease }, platform);
     const keepAlive = { interval: KEEP_ALIVE, lifetime: NEVER };
     const reconnect = { minDelay: 1, maxDelay: 1 };
-    this.client = new PortableClient(
-      [URL, { ...this.optionsOf('client'), keepAlive, reconnect, responder }],
-      () => platform,
+    this.client = createClient(
+      URL,
+      { ...this.optionsOf('client'), lease: Boolean(lease), keepAlive, reconnect, responder },
+      platform,
     );
   }
 
+  /** Gives the calls that were made, with how each ended. */
   async run() {
+    const { findings, traffic } = this;
     await this.server.listen([URL]);
     await this.complete(this.client.connect());
-    const [client] = this.client['pool'].sessions;
-    const [server] = this.server.connections;
-    this.sessions = { client, server };
+    [this.clientAtServer] = this.server.connections;
 
     for (const step of this.scenario.steps) {
       await this.take(step);
@@ -56,22 +59,29 @@ export class World {
     }
     // No KEEPALIVE falls due here, so none can hide a stall.
     await this.runUntilQuiet();
-    assert.deepEqual(this.audit.faults, []);
-    for (const call of this.traffic.calls) call.verify(this.network.links.length > 1);
+    for (const call of traffic.calls) {
+      verifyCall(call, traffic.calls, this.network.links.length > 1, findings);
+    }
 
     this.clock.advance(KEEP_ALIVE);
     await this.runUntilQuiet();
     this.verifyIdle();
     await this.closeBothEnds();
+    verifyLog(this.logged, findings);
+    return traffic.calls;
   }
 
   private optionsOf(side: Side) {
-    const { fragmentSize, bufferBytes } = this.scenario[side];
+    const { fragmentSize, bufferBytes, maxStreams, maxBufferedBytes } = this.scenario[side];
     const log = (line: string) => void this.logged.push(line);
+    const mostRetained = Math.floor((maxBufferedBytes ?? Infinity) / 2);
     return {
       fragmentSize,
-      resume: this.scenario.resumable && { bufferBytes, sessionTimeout: NEVER },
-      limits: { setupTimeout: NEVER, waitTimeout: NEVER },
+      resume: this.scenario.resumable && {
+        bufferBytes: Math.min(bufferBytes, mostRetained),
+        sessionTimeout: NEVER,
+      },
+      limits: { maxStreams, maxBufferedBytes, setupTimeout: NEVER, waitTimeout: NEVER },
       logger: { warn: log, error: log },
     };
   }
@@ -80,14 +90,14 @@ export class World {
     const { clock, network, traffic } = this;
     switch (step.name) {
       case 'call':
-        return traffic.start(
-          step.plan.from === 'client' ? this.client : this.sessions.server.client,
-          step.plan,
-        );
+        for (let made = 0; made < step.times; made++) {
+          traffic.start(step.plan.from === 'client' ? this.client : this.clientAtServer.client, step.plan);
+        }
+        return;
       case 'abort':
         return traffic.calls[step.pick % traffic.calls.length]?.controller.abort();
       case 'wake':
-        return traffic.sleepers.splice(step.pick % traffic.sleepers.length, 1)[0]?.();
+        return [...traffic.sleepers][step.pick % traffic.sleepers.size]?.();
       case 'turn':
         return clock.turn();
       case 'deliver':
@@ -129,8 +139,8 @@ export class World {
         busy = end.notice() || busy;
       }
       if (this.client.status === 'reconnecting' && !this.closing) this.clock.advance(1);
-      for (const wake of this.traffic.sleepers.splice(0)) wake();
-      if (!(await this.exchange()) && !busy && this.traffic.sleepers.length === 0) return;
+      for (const wake of [...this.traffic.sleepers]) wake();
+      if (!(await this.exchange()) && !busy && this.traffic.sleepers.size === 0) return;
     }
     assert.fail('The two ends never fall quiet');
   }
@@ -139,20 +149,20 @@ export class World {
     let done = false;
     const watched = task.finally(() => (done = true));
     await this.runUntilQuiet();
-    assert.ok(done, 'Connecting or closing waits with nothing left to wait for');
-    await watched;
+    if (done) await watched;
+    else this.findings.add('leftovers', 'Connecting or closing waits with nothing left to wait for');
   }
 
   private verifyIdle() {
-    for (const [side, { engine }] of Object.entries(this.sessions)) {
-      assert.ifError(engine.closedBy);
-      assert.equal(engine.streams.size, 0, `The ${side} has streams left`);
-      assert.equal(engine.resumption?.byteLength ?? 0, 0, `The ${side} retains frames`);
-      assert.equal(engine.memory.byteLength, 0, `The ${side} holds bytes`);
+    const { findings, traffic, clock } = this;
+    for (const text of leftovers(this.client, this.server)) findings.add('leftovers', text);
+    for (const call of traffic.calls) {
+      for (const result of call.results) result.verify(call.name, findings);
     }
-    assert.equal(this.server.settings.budget!.byteLength, 0, "The server's total is not back at 0");
-    assert.equal(this.traffic.openSources, 0, 'A source was never ended');
-    assert.equal(this.clock.timers.size, 2, 'There are timers besides the two for KEEPALIVE');
+    // Each end's lease policy keeps one timer, which is far off.
+    const far = [...clock.timers].filter(({ due }) => due >= NEVER / 2).length;
+    const besides = clock.timers.size - (this.scenario.lease ? Math.min(far, 2) : 0);
+    if (besides !== 2) findings.add('leftovers', `There are ${besides} timers, not the two for KEEPALIVE`);
   }
 
   private async closeBothEnds() {
@@ -161,11 +171,9 @@ export class World {
     for (const end of this.scenario.closedBy === 'client' ? ends : ends.reverse()) {
       await this.complete(end.close());
     }
-    assert.equal(this.clock.timers.size, 0, 'Timers outlive the close');
-    assert.ok(
-      this.network.ends.every((end) => end.closed),
-      'A link outlives the close',
-    );
-    assert.deepEqual([...this.audit.faults, ...this.logged], []);
+    if (this.clock.timers.size > 0) this.findings.add('leftovers', 'Timers outlive the close');
+    if (!this.network.ends.every((end) => end.closed)) {
+      this.findings.add('leftovers', 'A link outlives the close');
+    }
   }
 }

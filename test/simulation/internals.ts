@@ -1,0 +1,38 @@
+/* All that the simulation needs beyond the public API: a clock of its own, frames, and the engines' books. */
+import { concurrencyLease, type ClientOptions, type Responder, type ServerOptions } from 'nest-rsocket/core';
+import { PortableClient } from '../../libs/rsocket-core/src/client/client.js';
+import { resolveSettings, type Platform } from '../../libs/rsocket-core/src/interactions/options.js';
+import { RunningServer } from '../../libs/rsocket-core/src/server/server.js';
+
+export { decodeFrame } from '../../libs/rsocket-core/src/frames/decode.js';
+export { splitFrames } from '../../libs/rsocket-core/src/frames/frame-queue.js';
+export { Flag, FrameType, LENGTH_BYTES, isRequestType } from '../../libs/rsocket-core/src/frames/frame.js';
+export type { Clock } from '../../libs/rsocket-core/src/support/clock.js';
+
+export function createServer(responder: Responder, options: ServerOptions, platform: Platform) {
+  return new RunningServer(
+    () => responder,
+    resolveSettings(options, platform, concurrencyLease()),
+    undefined,
+  );
+}
+
+export function createClient(url: string, options: ClientOptions, platform: Platform) {
+  return new PortableClient([url, options], () => platform);
+}
+
+/** What two idle ends still hold. */
+export function* leftovers(client: PortableClient, server: RunningServer) {
+  const sessions = { client: [...client['pool'].sessions], server: [...server.connections] };
+  for (const [side, [session]] of Object.entries(sessions)) {
+    if (!session || session.isClosed) {
+      yield `The ${side} has lost its session`;
+      continue;
+    }
+    const { streams, resumption, memory } = session.engine;
+    if (streams.size !== 0) yield `The ${side} has streams left`;
+    if (resumption && resumption.byteLength !== 0) yield `The ${side} retains frames`;
+    if (memory.byteLength !== 0) yield `The ${side} holds bytes`;
+  }
+  if (server.settings.budget!.byteLength !== 0) yield "The server's total is not back at 0";
+}
