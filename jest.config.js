@@ -8,7 +8,7 @@ const entryPoints = Object.entries(paths).map(([name, [file]]) => [`^${name}$`, 
 const shared = {
   testEnvironment: 'node',
   extensionsToTreatAsEsm: ['.ts'],
-  modulePathIgnorePatterns: ['<rootDir>/dist'],
+  modulePathIgnorePatterns: ['<rootDir>/dist', '<rootDir>/target/released'],
   moduleNameMapper: {
     ...Object.fromEntries(entryPoints),
     '^(\\.{1,2}/.*)\\.js$': '$1',
@@ -29,6 +29,20 @@ const shared = {
   },
 };
 
+/** It runs only when selected, since it repeats tests of `node` and needs an install of its own. */
+const nest11 = {
+  ...shared,
+  displayName: 'nest11',
+  testMatch: ['<rootDir>/test/{nest,security,testing,rpc}/**/*.spec.ts'],
+  // It runs the compilers, and no Nest.
+  testPathIgnorePatterns: ['<rootDir>/test/rpc/toolchain.spec.ts'],
+  moduleNameMapper: {
+    '^@nestjs/(.*)$': '<rootDir>/target/nest11/node_modules/@nestjs/$1',
+    ...shared.moduleNameMapper,
+  },
+  setupFilesAfterEnv: ['<rootDir>/test/support/require-nest-11.ts'],
+};
+
 export default {
   testTimeout: 30_000,
   projects: [
@@ -36,8 +50,10 @@ export default {
       ...shared,
       displayName: 'node',
       testMatch: ['<rootDir>/{libs,apps,test}/**/*.spec.ts'],
-      testPathIgnorePatterns: ['/node_modules/', '<rootDir>/test/interop/'],
+      testPathIgnorePatterns: ['/node_modules/', '<rootDir>/test/(interop|released)/'],
     },
     { ...shared, displayName: 'interop', testMatch: ['<rootDir>/test/interop/**/*.spec.ts'] },
+    { ...shared, displayName: 'released', testMatch: ['<rootDir>/test/released/**/*.spec.ts'] },
+    ...(process.argv.includes('nest11') ? [nest11] : []),
   ],
 };

@@ -2,12 +2,11 @@
 // The git URL installs the last commit, not the working tree.
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
-import { once } from 'node:events';
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { freePort } from './free-port.mjs';
 
 const APPLICATIONS = [
   { nest: 11, type: 'commonjs', typescript: 5, nodeOptions: [] },
@@ -30,14 +29,6 @@ function run(cwd, command, ...args) {
   });
   if (status !== 0) throw new Error(`${command} ${args.join(' ')} failed:\n${stdout}${stderr}`);
   return stdout;
-}
-
-async function freePort() {
-  const probe = createServer().listen(0, '127.0.0.1');
-  await once(probe, 'listening');
-  const { port } = probe.address();
-  await once(probe.close(), 'close');
-  return port;
 }
 
 async function tryInFreshApplication(source, specifier, { nest, type, typescript, nodeOptions }) {

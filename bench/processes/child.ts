@@ -14,8 +14,8 @@ export class Child<C extends Commands> {
   private readonly exited: Promise<unknown>;
   private output = '';
 
-  constructor(module: URL) {
-    this.process = fork(module, { execArgv: ['--expose-gc'], silent: true });
+  constructor(module: URL, nodeOptions: string[] = []) {
+    this.process = fork(module, { execArgv: ['--expose-gc', ...nodeOptions], silent: true });
     for (const stream of [this.process.stdout!, this.process.stderr!]) {
       stream.on(
         'data',
