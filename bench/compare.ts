@@ -25,7 +25,7 @@ class Trial {
   async step(task: (pair: Pair, entry: Entry) => unknown): Promise<void> {
     if (this.failure) return;
     try {
-      await task((this.pair ??= new Pair()), this.entry);
+      await task((this.pair ??= new Pair(this.entry.contender)), this.entry);
     } catch (error) {
       this.failure = (error as Error).message;
       await this.stop();
@@ -66,7 +66,7 @@ async function startAll(trials: Trial[]): Promise<void> {
   const waiting = trials.values();
   const startNext = async (): Promise<void> => {
     for (const trial of waiting) {
-      await trial.step((pair, entry) => pair.start(entry.contender, entry.extras ?? {}));
+      await trial.step((pair, entry) => pair.start(entry.extras ?? {}, entry.delay));
     }
   };
   await Promise.all(Array.from({ length: availableParallelism() }, startNext));
@@ -79,7 +79,7 @@ export async function compare(
 ): Promise<WorkloadResult> {
   const { title, unit, pinned }: Workload = WORKLOADS[work];
   const core = options.pin ?? (pinned && coreToPin());
-  const { once } = entries[0].method;
+  const { once, maxRounds = Infinity } = entries[0].method;
   const trials = entries.map((entry) => new Trial(entry));
   const inTurn = async (task: Parameters<Trial['step']>[0]): Promise<void> => {
     for (const trial of trials) await trial.step(task);
@@ -99,7 +99,7 @@ export async function compare(
     if (core) await inTurn((pair) => pair.pinTo(core));
     if (options.profile) await inTurn((pair) => pair.startProfiles());
     // Interleaved, with another contender first each time, so that a noisy moment is nobody's alone.
-    for (let round = 0; round < (once ? 1 : options.rounds); round++) {
+    for (let round = 0; round < (once ? 1 : Math.min(options.rounds, maxRounds)); round++) {
       for (let turn = 0; turn < trials.length; turn++) {
         const trial = trials[(round + turn) % trials.length];
         await trial.round(options.seconds * 1000);

@@ -12,6 +12,8 @@ export interface BenchClient {
   tally(): Promise<Tally>;
   /** Asks for `messages(count)`, with the contender's usual flow control unless credit is `unlimited`. */
   stream(count: number, onItem: OnItem, unlimited?: boolean): Promise<void>;
+  /** Asks for `count` messages from the contender's fastest source, with default options. Aborting cancels. */
+  longStream(count: number, onItem: OnItem, signal: AbortSignal): Promise<void>;
   /** Sends `messages(count)`, which the server echoes. */
   channel(count: number, onItem: OnItem): Promise<void>;
 }

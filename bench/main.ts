@@ -2,7 +2,9 @@ import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus, platform } from 'node:os';
 import { dirname } from 'node:path';
 import { compare } from './compare.js';
+import { CONTENDERS, type Listing } from './contenders/index.js';
 import { USAGE, parseOptions, type Options } from './options.js';
+import { buildReleased } from './processes/released.js';
 import { isInstalled } from './processes/system.js';
 import { writeDocs } from './report/docs.js';
 import { conditions, fullReport, targetSection, workloadSection } from './report/tables.js';
@@ -34,6 +36,10 @@ function plan({ only, work, quick }: Options): [WorkloadName, Entry[]][] {
 async function measure(options: Options): Promise<Run> {
   const { rounds, seconds, warmUp, profile, json } = options;
   const chosen = plan(options);
+  const listings = chosen.flatMap(([, entries]) =>
+    entries.map(({ contender }): Listing => CONTENDERS[contender]),
+  );
+  if (listings.some(({ released }) => released)) buildReleased();
   const versionOf = (name: string): string =>
     readJson<{ version: string }>(`node_modules/${name}/package.json`).version;
   const run: Run = {

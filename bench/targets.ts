@@ -48,6 +48,7 @@ export const TARGETS: Target[] = [
     unit: '× rsocket-js',
   },
   { title: 'Stream', work: 'stream', row: OURS, ...faster(2), ...NEST },
+  { title: 'Stream, 5 ms each way', work: 'stream-5ms', row: OURS, ...faster(1), ...NEST },
   { title: 'One in flight, pinned p50', work: 'request-1', row: OURS, ...atMost(0.7, p50), ...NEST },
   { title: '1 MiB of JSON', work: 'large-json', row: OURS, ...faster(0.95), ...NEST },
   {

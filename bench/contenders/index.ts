@@ -1,4 +1,5 @@
 import type { Contender } from '../contender.js';
+import { assertReleasedBuild } from '../processes/released.js';
 
 export interface Listing {
   label: string;
@@ -7,6 +8,8 @@ export interface Listing {
   load(): Promise<Contender>;
   /** How many times the usual warm-up it needs beforehand. */
   extraWarmUps?: number;
+  /** Its processes get the released commit's build when they import `nest-rsocket`. */
+  released?: true;
 }
 
 const SECURITY_LABELS = { open: '', setup: ', JWT at setup', request: ', JWT per request' };
@@ -19,6 +22,22 @@ const ours = (scheme: 'tcp' | 'ws', security: keyof typeof SECURITY_LABELS): Lis
     security === 'open'
       ? (await import('./rsocket.js')).rsocket(scheme)
       : (await import('./rsocket-secured.js')).securedRSocket(scheme, security),
+});
+
+const core: Listing = {
+  label: 'nest-rsocket/core, TCP',
+  kind: 'ours',
+  load: async () => (await import('./rsocket-core.js')).rsocketCore,
+};
+
+const released = (today: Listing): Listing => ({
+  label: `Released ${today.label}`,
+  kind: 'peer',
+  released: true,
+  async load() {
+    assertReleasedBuild();
+    return today.load();
+  },
 });
 
 const rsocketJs = (scheme: 'tcp' | 'ws'): Listing => ({
@@ -40,11 +59,10 @@ export const CONTENDERS = {
   'rsocket-ws': ours('ws', 'open'),
   'rsocket-ws-jwt-setup': ours('ws', 'setup'),
   'rsocket-ws-jwt-request': ours('ws', 'request'),
-  'rsocket-core': {
-    label: 'nest-rsocket/core, TCP',
-    kind: 'ours',
-    load: async () => (await import('./rsocket-core.js')).rsocketCore,
-  },
+  'rsocket-core': core,
+  'released-tcp': released(ours('tcp', 'open')),
+  'released-ws': released(ours('ws', 'open')),
+  'released-core': released(core),
   'nest-tcp': nestTcp(false),
   'nest-tcp-nodelay': nestTcp(true),
   'nest-grpc': {

@@ -3,9 +3,9 @@ import { NestFactory } from '@nestjs/core';
 import { EventPattern, MessagePattern, Payload, type MicroserviceOptions } from '@nestjs/microservices';
 import { once } from 'node:events';
 import { createServer, type AddressInfo } from 'node:net';
-import { from, lastValueFrom, type Observable } from 'rxjs';
+import { from, fromEvent, lastValueFrom, map, range, takeUntil, type Observable } from 'rxjs';
 import { HOST, type BenchClient } from '../contender.js';
-import { countOneWay, messages, tally, type Message, type Tally } from '../messages.js';
+import { countOneWay, message, messages, tally, type Message, type Tally } from '../messages.js';
 
 /** The handlers that Nest's transports share. */
 @Controller()
@@ -29,6 +29,12 @@ export class BenchController {
   @MessagePattern('observable')
   observable(@Payload() count: number): Observable<Message> {
     return from(messages(count));
+  }
+
+  /** The fastest source for a transport that has no flow control. */
+  @MessagePattern('range')
+  range(@Payload() count: number): Observable<Message> {
+    return range(0, count).pipe(map((seq) => message(seq)));
   }
 }
 
@@ -56,6 +62,11 @@ export function nestClient(client: Caller): Omit<BenchClient, 'bytes' | 'channel
     emit: (note) => void client.emit('note', note),
     tally: () => lastValueFrom(client.send('tally', {})) as Promise<Tally>,
     stream: (count, onItem) => client.send('observable', count).forEach(onItem),
+    longStream: (count, onItem, signal) =>
+      client
+        .send('range', count)
+        .pipe(takeUntil(fromEvent(signal, 'abort')))
+        .forEach(onItem),
   };
 }
 

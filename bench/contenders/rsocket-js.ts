@@ -78,7 +78,7 @@ const responder: Partial<RSocket> = {
   },
 };
 
-function clientOf(rsocket: RSocket): BenchClient {
+function clientOf(rsocket: RSocket): Omit<BenchClient, 'longStream'> {
   const call = <T>(route: string, data: Buffer, decode: (reply: Payload) => T): Promise<T> =>
     new Promise((resolve, onError) =>
       rsocket.requestResponse(

@@ -1,7 +1,7 @@
 import { Controller, type ModuleMetadata, type Type } from '@nestjs/common';
 import { MessagePattern, Payload } from '@nestjs/microservices';
 import { Inbound, RSocketClient, RSocketModule, RSocketServer, RSocketStream } from 'nest-rsocket';
-import { lastValueFrom } from 'rxjs';
+import { fromEvent, lastValueFrom, takeUntil } from 'rxjs';
 import { HOST, UNLIMITED_CREDIT, areaRoute, type Contender, type Listening } from '../contender.js';
 import { message, messages, type Message } from '../messages.js';
 import { BenchController, nestClient, serveNest } from './nest-app.js';
@@ -57,6 +57,11 @@ export function rsocket(scheme: 'tcp' | 'ws'): Contender {
         stream: (count, onItem, unlimited) =>
           client
             .stream('generator', count, unlimited ? { prefetch: UNLIMITED_CREDIT } : undefined)
+            .forEach(onItem),
+        longStream: (count, onItem, signal) =>
+          client
+            .stream('generator', count)
+            .pipe(takeUntil(fromEvent(signal, 'abort')))
             .forEach(onItem),
         channel: (count, onItem) => client.channel('channel', messages(count)).forEach(onItem),
       };

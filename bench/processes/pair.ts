@@ -1,7 +1,9 @@
 import type { Extras, Listening } from '../contender.js';
-import type { ContenderName } from '../contenders/index.js';
+import { CONTENDERS, type ContenderName, type Listing } from '../contenders/index.js';
 import { Child } from './child.js';
 import type { LoadCommands } from './load.js';
+import type { ProxyCommands } from './proxy.js';
+import { USE_RELEASED } from './released.js';
 import type { ServerCommands } from './server.js';
 import { pin } from './system.js';
 
@@ -10,20 +12,35 @@ const START_TIME = 120_000;
 
 /** A server process and a load process, for one contender and one workload. They idle between rounds. */
 export class Pair {
-  readonly server = new Child<ServerCommands>(new URL('server.js', import.meta.url));
-  readonly load = new Child<LoadCommands>(new URL('load.js', import.meta.url));
+  readonly server: Child<ServerCommands>;
+  readonly load: Child<LoadCommands>;
   listening: Listening | undefined;
+  /** Where the load connects: the server, or the proxy before it. */
+  private address = '';
+  private proxy: Child<ProxyCommands> | undefined;
   private stopped: Promise<unknown> | undefined;
 
-  async start(contender: ContenderName, extras: Extras): Promise<void> {
+  constructor(private readonly contender: ContenderName) {
+    const { released }: Listing = CONTENDERS[contender];
+    const nodeOptions = released ? USE_RELEASED : [];
+    this.server = new Child(new URL('server.js', import.meta.url), nodeOptions);
+    this.load = new Child(new URL('load.js', import.meta.url), nodeOptions);
+  }
+
+  /** With a `delay`, a proxy in a third process adds that many milliseconds each way. */
+  async start(extras: Extras, delay?: number): Promise<void> {
     [this.listening] = await Promise.all([
-      this.server.call('serve', [contender, extras], START_TIME),
-      this.load.call('prepare', [contender], START_TIME),
+      this.server.call('serve', [this.contender, extras], START_TIME),
+      this.load.call('prepare', [this.contender], START_TIME),
     ]);
+    this.address = this.listening.address;
+    if (delay === undefined) return;
+    this.proxy = new Child(new URL('proxy.js', import.meta.url));
+    this.address = await this.proxy.call('start', [this.address, delay]);
   }
 
   connect(count: number): Promise<void> {
-    return this.load.call('connect', [this.listening!.address, count], count * 20);
+    return this.load.call('connect', [this.address, count], count * 20);
   }
 
   serverCpu(): Promise<number> {
@@ -53,6 +70,6 @@ export class Pair {
     } catch {
       // It has ended already.
     }
-    return (this.stopped = Promise.all([this.load.stop(), this.server.stop()]));
+    return (this.stopped = Promise.all([this.load.stop(), this.server.stop(), this.proxy?.stop()]));
   }
 }

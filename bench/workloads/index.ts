@@ -2,10 +2,13 @@ import { STREAM_LENGTH, type Extras } from '../contender.js';
 import { CONTENDERS, CONTENDER_NAMES, NEST_TCP, type ContenderName } from '../contenders/index.js';
 import {
   IDLE_CONNECTIONS,
+  LONG_STREAM_ITEMS,
+  LONG_STREAM_SECONDS,
   MiB,
   STALLED_ITEMS,
   STALL_SECONDS,
   idleConnections,
+  longStream,
   stalledReader,
   timed,
   type Method,
@@ -18,6 +21,8 @@ export interface Entry {
   contender: ContenderName;
   method: Method;
   extras?: Extras;
+  /** Milliseconds that a proxy adds each way. */
+  delay?: number;
 }
 
 export interface Workload {
@@ -31,14 +36,15 @@ export interface Workload {
 const SECURED = CONTENDER_NAMES.filter((name) => name.includes('-jwt-'));
 const LIMITS: ContenderName[] = ['ceiling', 'floor'];
 
+function entryOf(contender: ContenderName, method: Method): Entry {
+  return { id: contender, label: CONTENDERS[contender].label, contender, method };
+}
+
 /** Every contender but those that cannot do the work, or would add nothing to it. */
 function allBut(absent: ContenderName[], method: Method): Entry[] {
-  return CONTENDER_NAMES.filter((name) => !absent.includes(name)).map((contender) => ({
-    id: contender,
-    label: CONTENDERS[contender].label,
-    contender,
-    method,
-  }));
+  return CONTENDER_NAMES.filter((name) => !absent.includes(name)).map((contender) =>
+    entryOf(contender, method),
+  );
 }
 
 function growth(
@@ -58,6 +64,21 @@ function growth(
     title: `Growth from ${base} to ${base * 10} ${what} (${CONTENDERS[contender].label})`,
     unit,
     entries,
+  };
+}
+
+function distantStream(delay: number): Workload {
+  const contenders: ContenderName[] = [
+    'rsocket-tcp',
+    'rsocket-ws',
+    'released-tcp',
+    'released-ws',
+    ...NEST_TCP,
+  ];
+  return {
+    title: `Stream over a link of ${delay} ms each way (${LONG_STREAM_ITEMS} items, cut off after ${LONG_STREAM_SECONDS} s)`,
+    unit: 'item',
+    entries: contenders.map((contender) => ({ ...entryOf(contender, longStream), delay })),
   };
 }
 
@@ -92,6 +113,8 @@ export const WORKLOADS = {
     unit: 'item',
     entries: allBut([...SECURED, 'spring'], timed({ kind: 'stream', length: STREAM_LENGTH, inFlight: 1 })),
   },
+  'stream-5ms': distantStream(5),
+  'stream-40ms': distantStream(40),
   channel: {
     title: 'Channel that echoes each item',
     unit: 'item',

@@ -7,6 +7,8 @@ export const MiB = 2 ** 20;
 export const IDLE_CONNECTIONS = 3000;
 export const STALLED_ITEMS = 500_000;
 export const STALL_SECONDS = 2;
+export const LONG_STREAM_ITEMS = 150_000;
+export const LONG_STREAM_SECONDS = 3;
 
 /** How a started pair is measured. */
 export interface Method {
@@ -17,6 +19,8 @@ export interface Method {
   measure(pair: Pair, milliseconds: number, note: (text: string) => void): Promise<Metrics>;
   /** A process keeps the memory it once took, so a second round would measure something else. */
   once?: true;
+  /** Its rounds are long, so it takes fewer. */
+  maxRounds?: number;
 }
 
 /** Costs are for each message, or for each of its `units`. */
@@ -43,6 +47,20 @@ export function timed(traffic: Traffic, { connections = 1, units = 1 } = {}): Me
     },
   };
 }
+
+const shareOfLongStream = (share: number): Method =>
+  timed({
+    kind: 'long-stream',
+    items: LONG_STREAM_ITEMS * share,
+    timeLimit: LONG_STREAM_SECONDS * 1000 * share,
+  });
+
+export const longStream: Method = {
+  ...shareOfLongStream(1),
+  // Shorter streams, since the warm-up comes in many slices.
+  warmUp: (pair, milliseconds) => shareOfLongStream(1 / 4).warmUp!(pair, milliseconds),
+  maxRounds: 9,
+};
 
 export const stalledReader: Method = {
   ...timed({ kind: 'stream', length: STREAM_LENGTH, inFlight: 1 }),

@@ -8,6 +8,7 @@ export type Traffic =
   | { kind: 'request'; inFlight: number; areas?: number }
   | { kind: 'batch' | 'bytes'; size: number }
   | { kind: 'stream' | 'channel'; length: number; inFlight: number }
+  | { kind: 'long-stream'; items: number; timeLimit: number }
   | { kind: 'emit' };
 
 export interface Outcome {
@@ -37,6 +38,8 @@ export function drive(traffic: Traffic, clients: BenchClient[], deadline: number
       return echoBytes(clients[0], traffic.size, deadline);
     case 'emit':
       return emitBursts(clients[0], deadline);
+    case 'long-stream':
+      return readLongStream(clients[0], traffic.items, traffic.timeLimit);
     default:
       return readStreams(clients[0], traffic, deadline);
   }
@@ -109,7 +112,12 @@ async function emitBursts(client: BenchClient, deadline: number): Promise<Outcom
   return { messages: emitted - before };
 }
 
-async function readAll(length: number, start: (onItem: OnItem) => Promise<void>): Promise<void> {
+/** Resolves to how many items came, which may be too few only if `cutOff` has aborted. */
+async function readAll(
+  length: number,
+  start: (onItem: OnItem) => Promise<void>,
+  cutOff?: AbortSignal,
+): Promise<number> {
   let seq = 0;
   let failure: Error | undefined;
   await start((item) => {
@@ -117,7 +125,16 @@ async function readAll(length: number, start: (onItem: OnItem) => Promise<void>)
     seq++;
   });
   if (failure) throw failure;
-  if (seq !== length) throw new Error(`Expected ${length} items but got ${seq}`);
+  if (seq !== length && !(cutOff?.aborted && seq > 0)) {
+    throw new Error(`Expected ${length} items but got ${seq}`);
+  }
+  return seq;
+}
+
+/** One stream, whatever the round's length: a short one would measure the round trip that opens it. */
+async function readLongStream(client: BenchClient, length: number, timeLimit: number): Promise<Outcome> {
+  const cutOff = AbortSignal.timeout(timeLimit);
+  return { messages: await readAll(length, (onItem) => client.longStream(length, onItem, cutOff), cutOff) };
 }
 
 async function readStreams(
