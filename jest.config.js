@@ -33,7 +33,7 @@ const shared = {
 const nest11 = {
   ...shared,
   displayName: 'nest11',
-  testMatch: ['<rootDir>/test/{nest,security,testing,rpc}/**/*.spec.ts'],
+  testMatch: ['<rootDir>/test/{lifecycle,nest,security,testing,rpc}/**/*.spec.ts'],
   // It runs the compilers, and no Nest.
   testPathIgnorePatterns: ['<rootDir>/test/rpc/toolchain.spec.ts'],
   moduleNameMapper: {

@@ -39,8 +39,6 @@ const { value } = fc.letrec((tie) => ({
     tie('value').chain((item) =>
       fc.constantFrom<unknown>(
         new Entity(item),
-        new Map([['a', item]]),
-        new Set([item]),
         { toJSON: () => item },
         { toJSON: (name: string) => [name, item] },
         Object.assign(() => 1, { toJSON: () => item }),
@@ -51,6 +49,16 @@ const { value } = fc.letrec((tie) => ({
 }));
 
 describe('a value in CBOR', () => {
+  it('keeps the content of a Map or a Set, which JSON would lose', () => {
+    const at = new Date(0);
+    expect(throughCbor({ map: new Map([['at', at]]) })).toEqual({ map: { at: at.toJSON() } });
+    expect([...(throughCbor(new Set([at])) as Set<unknown>)]).toEqual([at.toJSON()]);
+  });
+
+  it('is refused where a tag holds an integer beyond 2^53', () => {
+    expect(() => cborCodec.decode(Buffer.from('c11bffffffffffffffff', 'hex'))).toThrow('so large an integer');
+  });
+
   it('arrives as it does in JSON', () => {
     const property = fc.property(value, (item) => {
       expect(throughCbor({ item })).toEqual(JSON.parse(JSON.stringify({ item })));

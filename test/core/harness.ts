@@ -6,7 +6,7 @@ import {
   type Responder,
   type ServerOptions,
 } from 'nest-rsocket/core';
-import type { Session } from '../../libs/rsocket-core/src/interactions/session.js';
+import type { Session } from '../../libs/rsocket-core/src/session/session.js';
 import { RecordingLogger, nextTurn, until } from '../support/events.js';
 import { RawPeer, RawServer, type SetupFields } from '../support/raw-peer.js';
 

@@ -218,7 +218,7 @@ describe('a slow reader', () => {
   });
 
   it('holds back large items behind a small first one, in both directions', async () => {
-    const limits = { maxBufferedBytes: 24 * MiB };
+    const limits = { maxBufferedBytes: 24 * MiB, maxPayloadBytes: 6 * MiB };
     const large = new Uint8Array(MiB);
     const upload = () => countingSource(40, (i) => (i === 0 ? 'header' : large));
     const [responses, requests] = [upload(), upload()];
@@ -235,9 +235,9 @@ describe('a slow reader', () => {
     await requester.stream(null)[Symbol.asyncIterator]().next();
     requester.channel(null, requests.items)[Symbol.asyncIterator]();
     await (await inbound.promise).next();
-    await until(() => responses.pulled >= 16 && requests.pulled >= 17);
+    await until(() => responses.pulled >= 4 && requests.pulled >= 5);
     await settled(() => responses.pulled + requests.pulled, await raw());
-    expect([responses.pulled, requests.pulled]).toEqual([16, 17]);
+    expect([responses.pulled, requests.pulled]).toEqual([4, 5]);
   });
 
   async function read(policy: 'error' | 'drop-oldest' | 'drop-newest') {

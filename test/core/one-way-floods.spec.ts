@@ -7,7 +7,7 @@ checkForLeaks();
 it.each(['tcp', 'ws'] as const)('a client reads a flood over %s only as its handlers end', async (scheme) => {
   const running = new Mailbox<{ finish(): void; connection: any }>();
   const { peer } = await againstRawServer(scheme, {
-    limits: { maxStreams: 1 },
+    limits: { maxStreams: 1, maxBufferedBytes: 128 * KiB },
     responder: {
       fireAndForget({ connection }) {
         const { promise, resolve } = deferred();
@@ -31,7 +31,7 @@ it.each(['tcp', 'ws'] as const)('a client reads a flood over %s only as its hand
   expect(mostUnread).toBeLessThan(256 * KiB);
 });
 
-it('handlers that wait for the same peer at the limit go on once their calls time out', async () => {
+it('handlers that wait for the same peer go on once their calls time out, where memory has stopped the reading', async () => {
   const outcomes = new Mailbox<any>();
   const served = await serve(
     'tcp',
@@ -39,7 +39,7 @@ it('handlers that wait for the same peer at the limit go on once their calls tim
       fireAndForget: ({ connection }) =>
         failure(connection.client.send(null, 1, { timeout: 20 })).then(outcomes.put),
     },
-    { limits: { maxStreams: 1 } },
+    { limits: { maxStreams: 1, maxBufferedBytes: 100 } },
   );
   const peer = await served.raw();
   peer.send(frame.fireAndForget(1), frame.fireAndForget(3), frame.payload(2, { data: '1' }));

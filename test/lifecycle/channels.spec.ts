@@ -111,7 +111,7 @@ describe.each(EVERYWHERE.filter(([layer]) => layer !== 'the core'))(
     it('goes on for one subscriber when another leaves', async () => {
       const handle = (inbound) => {
         const leaver = inbound.subscribe(() => leaver.unsubscribe());
-        return inbound;
+        return inbound.pipe(map((item) => item));
       };
       expect(await answers(handle)).toEqual(ITEMS);
     });
@@ -133,18 +133,14 @@ describe.each(EVERYWHERE.filter(([layer]) => layer !== 'the core'))(
       expect(await answers(handle)).toEqual([{ seen: ITEMS, late: expect.stringMatching(CLEAR) }]);
     });
 
-    it('fails a second loop at the same time, and the first loses nothing', async () => {
+    it.each([
+      ['a second loop', collect],
+      ['a subscriber', values],
+    ])('never splits the items between a loop and %s: one of them fails', async (_name, second: any) => {
       const handle = (inbound) =>
-        Promise.all([collect(inbound), collect(inbound).catch(({ message }) => message)]);
-      expect(await answers(handle)).toEqual([[ITEMS, expect.stringMatching(CLEAR)]]);
-    });
-
-    it('never splits the items between a loop and a subscriber', async () => {
-      const handle = (inbound) =>
-        Promise.all([collect(inbound), values(inbound)].map((read) => read.catch(({ message }) => message)));
-      const [[looped, subscribed]] = await answers(handle);
-      expect(looped).toEqual(ITEMS);
-      expect(subscribed).toEqual(Array.isArray(subscribed) ? ITEMS : expect.stringMatching(CLEAR));
+        Promise.all([collect(inbound), second(inbound)].map((read) => read.catch(({ message }) => message)));
+      const [outcomes] = await answers(handle);
+      expect(outcomes).toEqual([ITEMS, expect.stringMatching(CLEAR)]);
     });
 
     it('lets a handler peek at one item and then loop', async () => {

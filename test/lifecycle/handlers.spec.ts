@@ -38,7 +38,9 @@ describe.each(SCHEMES)('over %s', (scheme) => {
 
       @Controller()
       class Text {
-        @EventPattern('placed', { payloadType: 'string' })
+        @EventPattern('placed', {
+          codec: { encode: String, decode: (bytes) => Buffer.from(bytes).toString() },
+        })
         placed(@Payload() data: string) {
           got.text = data;
         }

@@ -30,7 +30,9 @@ describe.each(SCHEMES.flatMap((scheme) => FAULTS.map(([name, fault]) => [scheme,
 
     describe('on a client', () => {
       const options = {
-        "an interceptor's connected": { clientInterceptors: [{ connected: broken }] },
+        ...(how === 'throws' && {
+          "an interceptor's connected": { clientInterceptors: [{ connected: broken }] },
+        }),
         "an interceptor's setup": { clientInterceptors: [{ setup: broken }] },
         auth: { auth: broken },
       };
@@ -43,6 +45,15 @@ describe.each(SCHEMES.flatMap((scheme) => FAULTS.map(([name, fault]) => [scheme,
         );
         for (const { message } of errors) expect(message).toContain(BROKEN);
         await soon(() => server.connection() === undefined);
+      });
+
+      it("gives the connection up: an interceptor's connected", async () => {
+        const client = (await start('the core', scheme, served)).newClient({
+          clientInterceptors: [{ connected: broken }],
+        });
+        const heard = new Promise<Error>(client.onError.bind(client));
+        client.connect().catch(() => {});
+        expect((await unlessHung(heard)).message).toContain(BROKEN);
       });
 
       it("fails the first call of Nest's client, which would reconnect", async () => {
@@ -64,7 +75,7 @@ describe.each(SCHEMES.flatMap((scheme) => FAULTS.map(([name, fault]) => [scheme,
         expect(`${outcome} ${logger.text}`).toContain(BROKEN);
       });
 
-      it.each(['onStatus', 'onError', "a call's onEnd", 'onClose', 'logFrames'])(
+      it.each(['onStatus', 'onError', "a call's onEnd", 'onClose'])(
         'is logged, and the client works on: %s',
         async (name) => {
           const logger = new RecordingLogger();
@@ -73,8 +84,7 @@ describe.each(SCHEMES.flatMap((scheme) => FAULTS.map(([name, fault]) => [scheme,
             request: (outgoing) => void (name === "a call's onEnd" && outgoing.onEnd(broken)),
             connected: (connection) => void (name === 'onClose' && connection.onClose(broken)),
           };
-          const logFrames = name === 'logFrames' ? broken : undefined;
-          const client = server.newClient({ logger, logFrames, clientInterceptors: [interceptor] });
+          const client = server.newClient({ logger, logFrames: broken, clientInterceptors: [interceptor] });
           client[name]?.(broken);
           expect(await unlessHung(client.send('send'))).toBe('served');
           server.connection().close();
@@ -94,7 +104,7 @@ describe.each(SCHEMES.flatMap((scheme) => FAULTS.map(([name, fault]) => [scheme,
             next() {},
             error: (error) => logger.error(error),
             complete() {},
-            [name]: broken,
+            [name]: () => raise(BROKEN),
           };
           client.subscribe('stream', 'stream', null, undefined, observer);
           await soon(() => logger.text.includes(BROKEN));
@@ -137,7 +147,10 @@ describe.each(SCHEMES.flatMap((scheme) => FAULTS.map(([name, fault]) => [scheme,
       });
 
       it('fails the call: mapError', async () => {
-        const server = await serve(scheme, { requestResponse: () => raise('First'), mapError: broken });
+        const server = await serve(scheme, {
+          requestResponse: () => raise('First'),
+          mapError: () => raise(BROKEN),
+        });
         expect((await failure(unlessHung((await server.client()).send('send')))).status).toBe(500);
       });
 
@@ -165,7 +178,7 @@ describe.each(SCHEMES.flatMap((scheme) => FAULTS.map(([name, fault]) => [scheme,
         "is logged, and hangs nothing: a lease policy's %s",
         async (name) => {
           const lease = {
-            [name]: broken,
+            [name]: () => raise(BROKEN),
             onOpen: (lessee) => (lessee.grant(10, 60_000), name === 'onOpen' ? broken() : undefined),
           };
           const server = await start('the core', scheme, served, { lease, gracePeriod: 5000 });

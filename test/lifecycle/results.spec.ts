@@ -267,7 +267,6 @@ describe.each(EVERYWHERE)('in %s over %s', (layer, scheme) => {
       }
       const results = {
         foreign: new Foreign(),
-        wrapper: { [key]: () => ({ subscribe }) },
         bare: { subscribe },
       };
       const client = await (await start(layer, scheme, ({ data }) => results[data as string])).connect();
@@ -337,13 +336,13 @@ describe.each(SCHEMES)('over %s', (scheme) => {
     await soon(() => result.closed);
   });
 
-  it("disposes of a channel's source if the call never leaves", async () => {
+  it("closes a channel's stream if the call never leaves, and leaves an iterator for a retry", async () => {
     const { names, make, left } = resources();
     const client = (await start('the core', scheme, () => {})).newClient();
     for (const name of names) {
       await failure(collect(client.channel('channel', make(name), { signal: AbortSignal.abort() })));
     }
-    expect(await left()).toEqual([]);
+    expect(await left()).toEqual(['a generator that has begun', 'a cursor']);
   });
 
   it('fails a channel whose source fails while the client connects', async () => {

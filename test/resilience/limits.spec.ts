@@ -38,8 +38,8 @@ describe.each(['server', 'client'])('as the responder, a %s', (end) => {
     expect(error).toMatchObject({ code: ErrorCode.REJECTED, message: mentioning('limits.maxStreams (2)') });
   });
 
-  it('fails a request past maxBufferedBytes while others hold theirs', async () => {
-    const caller = await callerOf({ maxBufferedBytes: 256 * KiB }, never);
+  it('fails a request past maxBufferedBytes once others have held theirs for waitTimeout', async () => {
+    const caller = await callerOf({ maxBufferedBytes: 256 * KiB, waitTimeout: 100 }, never);
     const error = await failure(
       Promise.race(range(4).map(() => caller.send('ask', new Uint8Array(100 * KiB)))),
     );

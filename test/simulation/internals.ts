@@ -1,7 +1,7 @@
 /* All that the simulation needs beyond the public API: a clock of its own, frames, and the engines' books. */
 import { concurrencyLease, type ClientOptions, type Responder, type ServerOptions } from 'nest-rsocket/core';
 import { PortableClient } from '../../libs/rsocket-core/src/client/client.js';
-import { resolveSettings, type Platform } from '../../libs/rsocket-core/src/interactions/options.js';
+import { resolveSettings, type Platform } from '../../libs/rsocket-core/src/settings.js';
 import { RunningServer } from '../../libs/rsocket-core/src/server/server.js';
 
 export { decodeFrame } from '../../libs/rsocket-core/src/frames/decode.js';
@@ -23,7 +23,7 @@ export function createClient(url: string, options: ClientOptions, platform: Plat
 
 /** What two idle ends still hold. */
 export function* leftovers(client: PortableClient, server: RunningServer) {
-  const sessions = { client: [...client['pool'].sessions], server: [...server.connections] };
+  const sessions = { client: [...client['pool'].sessions.open], server: [...server.connections] };
   for (const [side, [session]] of Object.entries(sessions)) {
     if (!session || session.isClosed) {
       yield `The ${side} has lost its session`;
@@ -33,6 +33,8 @@ export function* leftovers(client: PortableClient, server: RunningServer) {
     if (streams.size !== 0) yield `The ${side} has streams left`;
     if (resumption && resumption.byteLength !== 0) yield `The ${side} retains frames`;
     if (memory.byteLength !== 0) yield `The ${side} holds bytes`;
+    if (memory.promised !== 0) yield `The ${side} has credit outstanding`;
+    if (session.openStreams !== 0) yield `The ${side} has handlers left`;
   }
-  if (server.settings.budget!.byteLength !== 0) yield "The server's total is not back at 0";
+  if (server.settings.budget.byteLength !== 0) yield "The server's total is not back at 0";
 }

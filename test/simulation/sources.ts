@@ -6,6 +6,7 @@ import type { Flow, SourceKind } from './scenario.js';
 export const pushes = ({ source }: Flow) => source === 'observable' || source === 'subscribable';
 
 interface Script {
+  readonly isCallers: boolean;
   flow: Flow;
   items: unknown[];
   /** What the source ends with after its items, if it fails. */
@@ -41,7 +42,9 @@ export class TrackedSource {
     const fault = (text: string) => findings.add('disposal', `${name}: its ${flow.source} ${text}`);
     if (this.starts === 0) findings.seen.unreadResults++;
     // An Observable holds nothing until it is subscribed to, and a source that ran out has cleaned up.
-    const needsNone = this.ranOut || (pushes(flow) && this.starts === 0);
+    // A caller keeps a generator that its channel never read, for a retry.
+    const mayStay = pushes(flow) || (this.script.isCallers && flow.source.endsWith('generator'));
+    const needsNone = this.ranOut || (mayStay && this.starts === 0);
     if (this.disposals === 0 && !needsNone) {
       fault(`was never disposed of (${this.starts ? 'read' : 'unread'})`);
     } else if (this.working) fault('still runs');

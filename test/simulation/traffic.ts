@@ -133,6 +133,7 @@ export class Traffic {
       flow,
       items,
       failure,
+      isCallers: items === call.uploads,
       onWork,
       pause: (slow) => this.pause(slow, signal),
     });

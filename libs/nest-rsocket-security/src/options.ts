@@ -1,9 +1,10 @@
 import type { Type } from '@nestjs/common';
+import { refuseUnknownOptions } from 'nest-rsocket/core';
 import type { Authenticator } from './authentication/authenticator.js';
 import type { JwtOptions } from './authentication/jwt-options.js';
 import type { SimpleOptions } from './authentication/simple.js';
 import type { Rules } from './authorization/rules.js';
-import type { PermissionEvaluator } from './methods/policy.js';
+import type { PermissionEvaluator } from './methods/scope.js';
 import type { RoleOptions } from './principal.js';
 import type { TokenOptions } from './tokens/token-signer.js';
 
@@ -28,64 +29,35 @@ export interface RSocketSecurityOptions extends RoleOptions {
 }
 
 const NAMES = {
-  '': [
-    'simple',
-    'jwt',
-    'tokens',
-    'authenticators',
-    'rules',
-    'legacyMimeTypes',
-    'permissionEvaluator',
-    'trackCaller',
-    'rolePrefix',
-    'roleHierarchy',
-  ],
-  simple: ['users', 'userService', 'throttle', 'concurrency', 'lookupTimeout'],
-  jwt: [
-    'secret',
-    'publicKey',
-    'jwksUri',
-    'issuer',
-    'audience',
-    'algorithms',
-    'clockTolerance',
-    'strategy',
-    'claims',
-  ],
-  'simple.throttle': ['attempts', 'delay', 'maxDelay'],
-  'simple.users[]': [
-    'username',
-    'password',
-    'roles',
-    'authorities',
-    'claims',
-    'details',
-    'disabled',
-    'enabled',
-  ],
-  'jwt.claims': ['name', 'roles', 'authorities', 'authorityPrefix'],
+  simple: {
+    users: ['username', 'password', 'roles', 'authorities', 'claims', 'details', 'disabled', 'enabled'],
+    userService: null,
+    throttle: ['attempts', 'delay', 'maxDelay'],
+    concurrency: null,
+    lookupTimeout: null,
+  },
+  jwt: {
+    secret: null,
+    publicKey: null,
+    jwksUri: null,
+    issuer: null,
+    audience: null,
+    algorithms: null,
+    clockTolerance: null,
+    strategy: null,
+    claims: ['name', 'roles', 'authorities', 'authorityPrefix'],
+  },
   tokens: ['accessLifetime', 'refreshLifetime', 'store', 'privateKey', 'keyId'],
-} as const;
+  authenticators: null,
+  rules: null,
+  legacyMimeTypes: null,
+  permissionEvaluator: null,
+  trackCaller: null,
+  rolePrefix: null,
+  roleHierarchy: null,
+};
 
 /** A misspelt option would be a check that silently does not happen. */
-export function refuseUnknownOptions(options: RSocketSecurityOptions): void {
-  const { simple, jwt, tokens } = options;
-  const groups: [keyof typeof NAMES, object | undefined][] = [
-    ['', options],
-    ['simple', simple],
-    ['jwt', jwt],
-    ['tokens', tokens],
-    ['simple.throttle', simple?.throttle],
-    ['jwt.claims', jwt?.claims],
-  ];
-  for (const user of simple?.users ?? []) groups.push(['simple.users[]', user]);
-  for (const [group, given] of groups) {
-    const known: readonly string[] = NAMES[group];
-    const unknown = Object.keys(given ?? {}).find((name) => !known.includes(name));
-    if (unknown) {
-      throw new TypeError(
-        `RSocketSecurityModule has no option ${group && `${group}.`}${unknown}. It has: ${known.join(', ')}.`,
-      );
-    }
-  }
+export function checkOptionNames(options: RSocketSecurityOptions): void {
+  refuseUnknownOptions('RSocketSecurityModule', options, NAMES);
 }

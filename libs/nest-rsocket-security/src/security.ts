@@ -14,8 +14,8 @@ import {
 } from './authentication/simple.js';
 import { RuleTable } from './authorization/rule-table.js';
 import { buildRules } from './authorization/rules.js';
-import type { PermissionEvaluator } from './methods/policy.js';
-import { refuseUnknownOptions, type RSocketSecurityOptions } from './options.js';
+import type { PermissionEvaluator } from './methods/scope.js';
+import { checkOptionNames, type RSocketSecurityOptions } from './options.js';
 import { Principals } from './principal.js';
 import { logger } from './support/logger.js';
 import { isAtLeast } from './support/numbers.js';
@@ -48,7 +48,7 @@ export class Security {
     options: RSocketSecurityOptions,
     private readonly moduleRef: ModuleRef,
   ) {
-    refuseUnknownOptions(options);
+    checkOptionNames(options);
     const {
       simple,
       jwt,

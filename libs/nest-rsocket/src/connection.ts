@@ -92,7 +92,8 @@ export class RSocketConnection {
     return (this.#client ??= new PeerClient(this.#connection));
   }
 
-  onClose(listener: (reason: RSocketError) => void): void {
+  /** Shutdown waits for a promise that `listener` returns. */
+  onClose(listener: (reason: RSocketError) => unknown): void {
     this.#connection.onClose(listener);
   }
 

@@ -7,6 +7,8 @@ const NO_ARGS = Object.freeze([]) as [];
 
 /** The `@Ctx()` of an RSocket handler, and `switchToRpc().getContext()` in a guard or an interceptor. */
 export class RSocketContext extends BaseRpcContext<[]> {
+  /** @internal Whether Nest has answered with an Observable, behind which the method may be yet to run. */
+  isSubscribed = false;
   readonly #connection: Connection;
   readonly #request: IncomingRequest | undefined;
 

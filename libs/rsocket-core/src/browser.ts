@@ -2,7 +2,7 @@
 
 import { PortableClient, connected } from './client/client.js';
 import type { PortableClientOptions, UrlOrOptions } from './client/options.js';
-import type { Platform } from './interactions/options.js';
+import type { Platform } from './settings.js';
 import { timers } from './support/clock.js';
 import { browserWebSocketTransport } from './transports/browser-websocket.js';
 

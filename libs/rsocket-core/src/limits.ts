@@ -1,5 +1,5 @@
 import { RSocketError } from './errors.js';
-import { checkWholeNumber } from './support/options.js';
+import { checkWholeNumber, refuseUnknownOptions } from './support/options.js';
 
 const MiB = 1024 * 1024;
 
@@ -10,17 +10,17 @@ export interface Limits {
   maxSetupBytes: number;
   /** Milliseconds from connecting until the setup is accepted. Default: 10,000. */
   setupTimeout: number;
-  /** A peer's open requests on one connection, running one-way handlers included. Default: 10,000. */
+  /** A peer's open requests on one connection, and the handlers that run for it at once. Default: 10,000. */
   maxStreams: number;
-  /** Unsent, unread and in-progress bytes of one connection. Default: 64 MiB, or four payloads if more. */
+  /** Bytes that one connection holds before it slows its peer. Default: 64 MiB, or four payloads if more. */
   maxBufferedBytes: number;
-  /** The same over a server's connections. Default: 512 MiB, or two connections' worth if more. */
+  /** Bytes that all connections may hold. Default: 512 MiB, or two connections' worth if more. */
   maxTotalBufferedBytes: number;
   /** Connections of one server. Default: 100,000. */
   maxConnections: number;
   /** Calls that wait for a connection, a lease or room in the socket. Default: 100,000. */
   maxWaitingCalls: number;
-  /** Milliseconds that such a call waits while none moves. Default: 10,000. */
+  /** Milliseconds that such a call, or a peer's request, waits while none moves. Default: 10,000. */
   waitTimeout: number;
 }
 
@@ -39,8 +39,7 @@ export function resolveLimits(given: Partial<Limits> = {}): Limits {
     waitTimeout: given.waitTimeout ?? 10_000,
   };
   const names = Object.keys(limits) as (keyof Limits)[];
-  const unknown = Object.keys(given).find((name) => !(name in limits));
-  if (unknown) throw new TypeError(`There is no limits.${unknown}. The limits are: ${names.join(', ')}.`);
+  refuseUnknownOptions('RSocket', given, names, 'limits.');
   for (const name of names) checkWholeNumber(`limits.${name}`, limits[name], 1, Number.MAX_SAFE_INTEGER);
   for (const name of ['setupTimeout', 'waitTimeout'] as const) {
     checkWholeNumber(`limits.${name}`, limits[name]);

@@ -1,62 +1,51 @@
 import { AsyncResource } from 'node:async_hooks';
-import type { ConnectionOptions } from 'node:tls';
+import { setMaxListeners } from 'node:events';
 import { PortableClient, connected } from './client/client.js';
-import type { PortableClientOptions, UrlOrOptions } from './client/options.js';
+import { withFrameLog } from './client/frame-log.js';
+import type { UrlOrOptions } from './client/options.js';
 import { cborCodec } from './codecs/cbor.js';
-import { concurrencyLease } from './interactions/lease-policy.js';
-import { resolveSettings, type EndpointOptions, type Platform } from './interactions/options.js';
-import type { Connection } from './interactions/types.js';
+import { concurrencyLease } from './lease/lease-policy.js';
 import { resolveLimits } from './limits.js';
-import { refuseUnknownOptions } from './option-names.js';
+import { CLIENT_OPTIONS, SERVER_OPTIONS, type ClientOptions, type ServerOptions } from './node-options.js';
 import type { Acceptor } from './server/handshake.js';
 import { RunningServer, type Server } from './server/server.js';
+import { resolveSettings, type Platform } from './settings.js';
 import { timers, type Clock } from './support/clock.js';
-import { withFrameLog } from './transports/frame-log.js';
+import type { Contexts } from './support/hooks.js';
+import { refuseUnknownOptions } from './support/options.js';
 import { memoryTransport } from './transports/memory.js';
 import { tcpTransport, tlsClientTransport, tlsServerTransport } from './transports/tcp.js';
 import type { Transports } from './transports/transport.js';
-import {
-  MOUNTED_SCHEME,
-  mountedTransport,
-  webSocketServerTransport,
-  type WebSocketServerOptions,
-} from './transports/websocket-server.js';
+import { MOUNTED_SCHEME, mountedTransport, webSocketServerTransport } from './transports/websocket-server.js';
 import { webSocketClientTransport } from './transports/websocket.js';
-
-export interface ClientOptions extends PortableClientOptions {
-  /** For `tls` and `wss`: `ca` to trust, and `key` and `cert` to present. */
-  tls?: ConnectionOptions;
-  /** Sent with a WebSocket upgrade. */
-  headers?: Record<string, string>;
-  /** Gets a readable line for each frame. Data, credentials and resume tokens are left out. */
-  logFrames?: (line: string) => void;
-}
-
-export interface ServerOptions extends EndpointOptions, WebSocketServerOptions {
-  /** Called for each connection once it is accepted. */
-  onConnection?: (connection: Connection) => void;
-}
 
 /**
  * A connection serves many callers. Its own work runs outside their async contexts, or one caller's
  * AsyncLocalStorage, with its identity or its trace, would leak into the requests of the next.
+ * No application code runs in this context itself, where `enterWith` would stay for all who come later.
  */
-const neutralContext = new AsyncResource('rsocket');
-const neutral = (task: () => void): void => neutralContext.runInAsyncScope(task);
+const pristine = new AsyncResource('rsocket');
+const current = (): AsyncResource => new AsyncResource('rsocket');
+const contexts: Contexts = {
+  current,
+  clean: () => pristine.runInAsyncScope(current),
+  share: (signal) => setMaxListeners(0, signal),
+};
 
 const settled = Promise.resolve();
 
 const clock: Clock = {
   now: timers.now,
-  after: (milliseconds, task) => neutralContext.runInAsyncScope(timers.after, null, milliseconds, task),
-  nextTurn: (task) => void neutralContext.runInAsyncScope(() => setImmediate(task)),
+  after: (milliseconds, task) => pristine.runInAsyncScope(timers.after, null, milliseconds, task),
+  nextTurn: (task) => void pristine.runInAsyncScope(() => setImmediate(task)),
   // A tick queued from a microtask runs when no microtask is left. `queueMicrotask` costs more than `then`.
-  afterPromises: (task) => void settled.then(() => process.nextTick(neutral, task)),
+  afterPromises: (task) => void settled.then(() => pristine.runInAsyncScope(() => process.nextTick(task))),
 };
 
 function platform(transports: Transports): Platform {
   return {
     clock,
+    contexts,
     codecs: [cborCodec],
     transports: { tcp: tcpTransport, ...transports, memory: memoryTransport },
   };
@@ -79,7 +68,7 @@ function applyFrameLog(argument: unknown): unknown {
 export class Client extends PortableClient<ClientOptions> {
   constructor(...target: UrlOrOptions<ClientOptions>) {
     super(target.map(applyFrameLog) as typeof target, (options) => {
-      refuseUnknownOptions('client', options);
+      refuseUnknownOptions('An RSocket client', options, CLIENT_OPTIONS);
       return clientPlatform(options);
     });
   }
@@ -99,7 +88,7 @@ export async function listen(
   if (typeof acceptor !== 'function') {
     throw new TypeError('The acceptor is a function, such as () => responder.');
   }
-  refuseUnknownOptions('server', options);
+  refuseUnknownOptions('An RSocket server', options, SERVER_OPTIONS);
   const limits = resolveLimits(options.limits);
   const webSocketSettings = { ...options, limits, logger: options.logger ?? console };
   const webSocket = webSocketServerTransport(webSocketSettings);

@@ -6,24 +6,9 @@ export { cborCodec } from './codecs/cbor.js';
 export type { CallCodec, Codec } from './codecs/codec.js';
 export { RawPayload, type DataType } from './codecs/data.js';
 export { ErrorCode, RSocketError, type RSocketErrorOptions } from './errors.js';
-export { concurrencyLease, type LeasePolicy, type Lessee } from './interactions/lease-policy.js';
-export type { MetadataPushOptions, Requester } from './interactions/requester.js';
-export { Routes } from './interactions/routes.js';
-export type {
-  Auth,
-  CallOptions,
-  ClientInterceptor,
-  Connection,
-  Handler,
-  IncomingRequest,
-  Interaction,
-  Message,
-  MetadataInit,
-  OutgoingCall,
-  Overflow,
-  Responder,
-  ServerInterceptor,
-} from './interactions/types.js';
+export type { Overflow } from './flow/outlet.js';
+export { isSequence, sourceOf, type ItemSource } from './flow/source.js';
+export { concurrencyLease, type LeasePolicy, type Lessee } from './lease/lease-policy.js';
 export type { Limits } from './limits.js';
 export { decodeCredentials, type Credentials } from './metadata/authentication.js';
 export { decodeComposite, encodeComposite, type MetadataEntry } from './metadata/composite.js';
@@ -31,8 +16,28 @@ export type { MetadataExtractor } from './metadata/metadata-reader.js';
 export type { Metadata } from './metadata/metadata.js';
 export { MimeType } from './metadata/mime-types.js';
 export { encodeRouting } from './metadata/routing.js';
+export type { Message } from './payloads/message.js';
+export type { MetadataInit } from './payloads/payload-format.js';
+export type {
+  Auth,
+  CallOptions,
+  Interaction,
+  MetadataPushOptions,
+  Requester,
+} from './requester/requester.js';
+export { Routes } from './responder/routes.js';
 export { RoutePattern, type RouteParams } from './routing/route-pattern.js';
 export { Router, type RouteMatch } from './routing/router.js';
-export { isSequence, type Source } from './support/async.js';
-export { quote, type Logger } from './support/log.js';
+export type { Source } from './support/async.js';
+export { describeError, quote, type Logger } from './support/log.js';
+export { refuseUnknownOptions } from './support/options.js';
 export type { Duplex, DuplexListener, Peer, Transport } from './transports/transport.js';
+export type {
+  ClientInterceptor,
+  Connection,
+  Handler,
+  IncomingRequest,
+  OutgoingCall,
+  Responder,
+  ServerInterceptor,
+} from './types.js';

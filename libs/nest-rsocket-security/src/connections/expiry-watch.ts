@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import type { Connection } from 'nest-rsocket/core';
 import type { Identity } from '../authentication/authenticator.js';
 import { timerAt } from '../support/timer.js';
@@ -37,6 +38,8 @@ export class ExpiryWatch {
     }
     if (!signal || this.signals.has(signal)) return;
     this.signals.add(signal);
+    // Each connection of its user listens.
+    setMaxListeners(0, signal);
     signal.addEventListener('abort', this.sweep);
     if (this.signals.size > this.maxSignals) this.sweep();
   }

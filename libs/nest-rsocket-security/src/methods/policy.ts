@@ -28,10 +28,6 @@ export interface Policy<Args extends unknown[] = AnyArguments, Value = unknown> 
 export type PolicySource<Args extends unknown[] = AnyArguments, Value = unknown> =
   PolicyFunction<Args, Value> | Type<Policy<Args, Value>>;
 
-export interface PermissionEvaluator {
-  hasPermission(user: Principal, target: unknown, permission: string): Awaitable<boolean>;
-}
-
 export function isPolicyClass(policy: PolicySource): policy is Type<Policy> {
   return typeof (policy.prototype as Partial<Policy> | undefined)?.authorize === 'function';
 }

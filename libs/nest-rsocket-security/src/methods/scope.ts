@@ -1,12 +1,23 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import type { Type } from '@nestjs/common';
 import type { Principal } from '../principal.js';
-import type { Security } from '../security.js';
+import type { Awaitable } from '../support/awaitable.js';
+
+export interface PermissionEvaluator {
+  hasPermission(user: Principal, target: unknown, permission: string): Awaitable<boolean>;
+}
+
+/** What policies need of the application. */
+interface Application {
+  readonly permissionEvaluator: PermissionEvaluator | undefined;
+  resolve<T extends object>(type: Type<T>): T;
+}
 
 /** Who is calling, for all the code below a handler. */
 export interface Scope {
   /** A function, since a renewal may replace the principal of a running stream. */
   user(): Principal | undefined;
-  readonly security: Security | undefined;
+  readonly security: Application | undefined;
 }
 
 interface Shared {

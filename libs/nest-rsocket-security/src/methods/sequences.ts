@@ -1,4 +1,4 @@
-import { isSequence } from 'nest-rsocket/core';
+import { isSequence, sourceOf, type ItemSource } from 'nest-rsocket/core';
 import {
   EMPTY,
   concatMap,
@@ -111,15 +111,14 @@ function guardAsync(
   scope: Scope | undefined,
   check?: ItemCheck,
 ): AsyncIterableIterator<unknown> {
-  let iterator: AsyncIterator<unknown> | undefined;
+  const items = sourceOf(source) as ItemSource & { pushes: false };
   const finish = async (): Promise<IteratorResult<unknown>> => {
-    await iterator?.return?.();
+    await items.dispose();
     return { done: true, value: undefined };
   };
   const next = async (): Promise<IteratorResult<unknown>> => {
-    iterator ??= source[Symbol.asyncIterator]();
     for (let skipped = 1; ; skipped++) {
-      const result = await iterator.next();
+      const result = await items.pull();
       try {
         if (result.done || !check || (await check(result.value))) return result;
       } catch (error) {

@@ -1,4 +1,3 @@
-import { setMaxListeners } from 'node:events';
 import { quote, type Logger } from 'nest-rsocket/core';
 import { revoked } from '../connections/lapse.js';
 import { cannotVerify } from '../errors.js';
@@ -22,10 +21,7 @@ export class Revocations implements TokenStoreListener {
     this.prune();
     // Before the look-up, so that a revocation which overtakes its answer is not missed.
     let entry = this.watched.get(familyId);
-    if (!entry) {
-      this.watched.set(familyId, (entry = { controller: new AbortController(), until }));
-      setMaxListeners(0, entry.controller.signal);
-    }
+    if (!entry) this.watched.set(familyId, (entry = { controller: new AbortController(), until }));
     entry.until = Math.max(entry.until, until);
     const { signal } = entry.controller;
     if (!(await this.ask((store) => store.get(familyId)))) this.onRevoked(familyId);

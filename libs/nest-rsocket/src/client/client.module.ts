@@ -71,7 +71,8 @@ class ManagedClient
   }
 
   onApplicationShutdown(): Promise<void> {
-    return this.close();
+    // The rest of the application still has to shut down.
+    return this.close().catch(({ message }: Error) => logger.error(message));
   }
 }
 

@@ -1,5 +1,5 @@
-import { EventEmitter } from 'node:events';
 import { Client, type ClientOptions, type ClientStatus, type RSocketError } from 'nest-rsocket/core';
+import { Listeners } from '../listeners.js';
 import { logger } from '../logger.js';
 import { RSocketRequester, type RSocketClientEvents } from './requester.js';
 
@@ -17,7 +17,7 @@ const EVENT_BY_STATUS = {
 /** A `ClientProxy` with all of RSocket's interactions. It connects on its first call. */
 export class RSocketClient extends RSocketRequester {
   readonly #client: Client;
-  private readonly events = new EventEmitter();
+  private readonly events = new Listeners<RSocketClientEvents>();
 
   constructor(options: RSocketClientOptions) {
     super();
@@ -26,9 +26,7 @@ export class RSocketClient extends RSocketRequester {
     }
     this.#client = new Client(options.url, { logger, ...options });
     this.#client.onStatus((status, reason) => this.onStatus(status, reason));
-    this.#client.onError(
-      (error) => this.events.listenerCount('error') > 0 && this.events.emit('error', error),
-    );
+    this.#client.onError((error) => void this.events.emit('error', () => [error]));
   }
 
   protected get requester(): Client {
@@ -71,6 +69,6 @@ export class RSocketClient extends RSocketRequester {
     // Nest's clients report nothing until the first attempt has an outcome.
     if (status === 'connecting') return;
     this._status$.next(status);
-    this.events.emit(EVENT_BY_STATUS[status], ...(reason ? [reason] : []));
+    void this.events.emit(EVENT_BY_STATUS[status], () => (reason ? [reason] : []));
   }
 }

@@ -1,4 +1,5 @@
 import { MessagePattern } from '@nestjs/microservices';
+import { sourceOf } from 'nest-rsocket/core';
 import { isObservable, tap } from 'rxjs';
 import { describeHandler, isGeneratorFunction } from '../handlers/description.js';
 import { RSOCKET } from '../transport-id.js';
@@ -29,7 +30,11 @@ export function ConnectPattern(pattern = '**', transportId?: symbol): MethodDeco
 
     // Checked at the method itself, since an interceptor may well wrap an empty result in an object.
     const expectNothing = (value: unknown): void => {
-      if (value !== undefined) throw returnsValue();
+      if (value === undefined) return;
+      sourceOf(value)
+        ?.dispose()
+        ?.catch(() => undefined);
+      throw returnsValue();
     };
     const checked: Method = async function (...args) {
       const result = await method.apply(this, args);

@@ -1,13 +1,7 @@
 import { createParamDecorator, type ExecutionContext, type PipeTransform, type Type } from '@nestjs/common';
 import { PARAMTYPES_METADATA } from '@nestjs/common/constants.js';
 import { RSocketContext } from '../context.js';
-import {
-  asDeclared,
-  dataTypeOf,
-  describeHandler,
-  extrasOf,
-  noteRouteParam,
-} from '../handlers/description.js';
+import { asDeclared, dataTypeOf, extrasOf, noteParameter, parametersOf } from '../handlers/description.js';
 import { InboundStream } from '../handlers/inbound.js';
 
 type Pipe = PipeTransform | Type<PipeTransform>;
@@ -33,7 +27,8 @@ function parameter(
 /** A variable of the route pattern, or without a name all of them. */
 export function RouteParam(name?: string, ...pipes: Pipe[]): ParameterDecorator {
   return (target, key, index) => {
-    if (name !== undefined) noteRouteParam(Reflect.get(target, key!) as object, name);
+    const { routeParams = [] } = parametersOf(target, key!);
+    if (name !== undefined) noteParameter(target, key!, { routeParams: [...routeParams, name] });
     parameter(({ params }) => (name === undefined ? params : params[name]), name, pipes)(target, key, index);
   };
 }
@@ -61,10 +56,7 @@ export function Inbound(itemClassOrPipe?: Type | Pipe, ...pipes: Pipe[]): Parame
   const itemClass = isPipe(itemClassOrPipe) ? undefined : itemClassOrPipe;
   const allPipes = isPipe(itemClassOrPipe) ? [itemClassOrPipe, ...pipes] : pipes;
   return (target, key, index) => {
-    describeHandler(Reflect.get(target, key!) as object, {
-      isChannel: true,
-      ...(itemClass && { payloadClass: itemClass }),
-    });
+    noteParameter(target, key!, { isChannel: true, ...(itemClass && { payloadClass: itemClass }) });
     const read = ({ request }: RSocketContext, execution: ExecutionContext): InboundStream =>
       InboundStream.of(request!, itemClass, extrasOf(execution.getHandler())?.payloadType);
     parameter(read, undefined, allPipes)(target, key, index);

@@ -57,15 +57,29 @@ export function describeHandler(method: object, facts: HandlerDescription): void
   Reflect.defineMetadata(PATTERN_EXTRAS_METADATA, { ...extras, [DESCRIPTION]: description }, method);
 }
 
-const ROUTE_PARAMS = Symbol.for('nest-rsocket.route-params');
+const PARAMETERS = Symbol.for('nest-rsocket.parameters');
 
-/** The names that the method's `@RouteParam`s ask for. */
-export function routeParamsOf(method: object): string[] {
-  return (Reflect.getMetadata(ROUTE_PARAMS, method) ?? []) as string[];
+/** What a method's parameter decorators have said. */
+type Parameters = Pick<HandlerDescription, 'isChannel' | 'payloadClass'> & { routeParams?: string[] };
+
+/** Kept on the class, as Nest's own are: a decorator may replace the method, and copy nothing. */
+export function parametersOf(holder: object, key: string | symbol): Parameters {
+  if (!Object.hasOwn(holder, key) && key in holder) {
+    return parametersOf(Object.getPrototypeOf(holder) as object, key);
+  }
+  return (Reflect.getOwnMetadata(PARAMETERS, holder, key) ?? {}) as Parameters;
 }
 
-export function noteRouteParam(method: object, name: string): void {
-  Reflect.defineMetadata(ROUTE_PARAMS, [...routeParamsOf(method), name], method);
+export function noteParameter(prototype: object, key: string | symbol, facts: Parameters): void {
+  Reflect.defineMetadata(PARAMETERS, { ...parametersOf(prototype, key), ...facts }, prototype, key);
+}
+
+export function withParameters(
+  extras: HandlerExtras | undefined,
+  controller: object,
+  key: string,
+): HandlerExtras {
+  return { ...extras, [DESCRIPTION]: { ...descriptionIn(extras), ...parametersOf(controller, key) } };
 }
 
 export function isGeneratorFunction(method: object): boolean {

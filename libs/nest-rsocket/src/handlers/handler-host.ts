@@ -7,6 +7,7 @@ import {
   type IncomingRequest,
   type Responder,
 } from 'nest-rsocket/core';
+import { isObservable } from 'rxjs';
 import { RSocketContext } from '../context.js';
 import { logger } from '../logger.js';
 import { RSOCKET } from '../transport-id.js';
@@ -14,7 +15,8 @@ import { asDeclared, type HandlerExtras } from './description.js';
 import { fromNestException } from './errors.js';
 import { openNestSeams } from './nest-seams.js';
 import { register, type NestHandler, type Registration } from './registration.js';
-import { PendingResponse, completionOf, inCurrentContext } from './result.js';
+import { completionOf, toResponse } from './result.js';
+import { shareEvent } from './shared-event.js';
 
 /** Nest's instrumentation hooks. Nest 11.0 has neither. */
 type StartHook = (transportId: unknown, context: RSocketContext, done: () => Promise<unknown>) => void;
@@ -22,6 +24,13 @@ type EndHook = (transportId: unknown, context: RSocketContext) => void;
 
 // eslint-disable-next-line @typescript-eslint/no-unsafe-function-type -- Nest's own constraint
 type Events = Record<string, Function>;
+
+/** Stands for a promise of the response, and saves every request that promise and its job. */
+interface Pending {
+  then(respond: (response: unknown) => void, fail: (error: unknown) => void): void;
+}
+
+const SETTLED = Promise.resolve();
 
 export interface Handlers {
   readonly responder: Responder;
@@ -36,8 +45,8 @@ export abstract class HandlerHost<E extends Events = Events, Status extends stri
 > {
   override transportId: symbol = RSOCKET;
   protected override readonly logger = logger;
-  private readonly handlers: NestHandler[] = [];
-  private readonly lastEventHandlers = new Map<string, MessageHandler>();
+  private readonly handlers: NestHandler[][] = [];
+  private readonly eventHandlers = new Map<string, NestHandler[]>();
   private startHook: StartHook | undefined;
   private endHook: EndHook | undefined;
 
@@ -63,15 +72,12 @@ export abstract class HandlerHost<E extends Events = Events, Status extends stri
     extras: HandlerExtras = {},
   ): void {
     const route = this.normalizePattern(pattern);
-    // Event handlers of one pattern run as a chain. Nest's own linking breaks where a stream shares it.
-    const previous = isEvent ? this.lastEventHandlers.get(route) : undefined;
-    if (isEvent) this.lastEventHandlers.set(route, callback);
-    if (previous) {
-      previous.next = callback;
-    } else {
-      super.addHandler(pattern, callback, isEvent, extras);
-      this.handlers.push({ pattern: route, callback, isEvent, extras });
-    }
+    const siblings = isEvent ? this.eventHandlers.get(route) : undefined;
+    const handler = { pattern: route, callback, isEvent, extras };
+    if (siblings) return void siblings.push(handler);
+    super.addHandler(pattern, callback, isEvent, extras);
+    this.handlers.push([handler]);
+    if (isEvent) this.eventHandlers.set(route, this.handlers.at(-1)!);
   }
 
   /** @internal Throws for duplicate or ambiguous routes. */
@@ -80,7 +86,8 @@ export abstract class HandlerHost<E extends Events = Events, Status extends stri
     // Kept apart, or a `@ConnectPattern()`, which matches anything, would make every route a known one.
     const pushRoutes = new Routes();
     const connectRoutes = new Router<Registration>();
-    for (const registration of this.handlers.map(register)) {
+    for (const group of this.handlers) {
+      const registration = group.length > 1 ? shareEvent(group.map(register)) : register(group[0]);
       const { pattern, serves, name } = registration;
       const handle = (request: IncomingRequest): unknown => this.handle(registration, request);
       const responder = Object.fromEntries(serves.map((interaction) => [interaction, handle]));
@@ -99,13 +106,21 @@ export abstract class HandlerHost<E extends Events = Events, Status extends stri
     return { responder, onSetup: (connection) => this.handleSetup(connectRoutes, connection) };
   }
 
-  private handle(registration: Registration, request: IncomingRequest): PendingResponse {
+  private handle(registration: Registration, request: IncomingRequest): Pending {
     request.codec = registration.codec;
-    const data = asDeclared(request.read(registration.dataType), registration.payloadClass);
+    const data = registration.isShared
+      ? undefined
+      : asDeclared(request.read(registration.dataType), registration.payloadClass);
     const context = new RSocketContext(request.connection, request, registration.pattern, request.params);
     request.overflow = registration.overflow;
     if (this.endHook) request.onEnd(() => this.endHook!(this.transportId, context));
-    return new PendingResponse(this.invoke(registration, data, context), request);
+    return {
+      then: (respond, fail) =>
+        this.invoke(registration, data, context, fail, (result) => {
+          context.isSubscribed = isObservable(result);
+          respond(toResponse(result, request));
+        }),
+    };
   }
 
   private async handleSetup(routes: Router<Registration>, connection: Connection): Promise<void> {
@@ -115,7 +130,9 @@ export abstract class HandlerHost<E extends Events = Events, Status extends stri
     const context = new RSocketContext(connection, undefined, registration.pattern, params);
     try {
       const data = asDeclared(connection.setup.read(registration.dataType), registration.payloadClass);
-      await completionOf(await this.invoke(registration, data, context));
+      await new Promise((resolve, reject) =>
+        this.invoke(registration, data, context, reject, (result) => resolve(completionOf(result))),
+      );
     } catch (error) {
       throw fromNestException(error);
     } finally {
@@ -123,14 +140,20 @@ export abstract class HandlerHost<E extends Events = Events, Status extends stri
     }
   }
 
-  private invoke({ callback }: Registration, data: unknown, context: RSocketContext): Promise<unknown> {
+  /** A lazy result does its work when it is read, so `take` runs within the start hook's async context too. */
+  private invoke(
+    { callback }: Registration,
+    data: unknown,
+    context: RSocketContext,
+    fail: (error: unknown) => void,
+    take: (result: unknown) => void,
+  ): void {
     const { startHook } = this;
-    if (!startHook) return callback(data, context);
-    return new Promise((resolve, reject) => {
-      const started = startHook(this.transportId, context, () =>
-        callback(data, context).then(inCurrentContext).then(resolve, reject),
-      );
+    // From a promise job, so that the result is taken before a stream that has failed already can say so.
+    if (!startHook) return void SETTLED.then(() => void callback(data, context).then(take, fail));
+    new Promise((_, reject) => {
+      const started = startHook(this.transportId, context, () => callback(data, context).then(take, reject));
       Promise.resolve(started).catch(reject);
-    });
+    }).catch(fail);
   }
 }

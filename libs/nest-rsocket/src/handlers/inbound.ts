@@ -1,5 +1,13 @@
 import type { DataType, IncomingRequest } from 'nest-rsocket/core';
-import { Observable, type Observer, type Operator, type Subscriber, type Subscription } from 'rxjs';
+import {
+  Observable,
+  Subject,
+  type Observer,
+  type Operator,
+  type Subscriber,
+  type Subscription,
+  type TeardownLogic,
+} from 'rxjs';
 import { RSocketStream } from '../stream.js';
 import { asDeclared, dataTypeOf } from './description.js';
 
@@ -17,13 +25,8 @@ export class InboundStream extends RSocketStream<unknown> {
     private readonly items: AsyncIterator<unknown>,
     readonly itemClass: unknown,
   ) {
-    super(
-      () => items,
-      (subscriber) => {
-        push(items, subscriber, request).catch((error: unknown) => subscriber.error(error));
-        return () => void items.return?.();
-      },
-    );
+    const iterate = oneReaderAtATime(items);
+    super(iterate, shared(iterate, request));
     failRequestOnUnhandledError(this, request);
   }
 
@@ -52,17 +55,75 @@ export class InboundStream extends RSocketStream<unknown> {
   }
 }
 
+function missedItems(): TypeError {
+  return new TypeError(
+    "Another reader already takes this channel's items, and they can be read only once. Use one loop, or subscribe all at the same time.",
+  );
+}
+
+/** A new reader may take over from one that is not reading, as after a look at the first item. None gets half. */
+function oneReaderAtATime(items: AsyncIterator<unknown>): () => AsyncIterableIterator<unknown> {
+  let current: unknown;
+  let isReading = false;
+  const done = (): boolean => (isReading = false);
+  const read = (): Promise<IteratorResult<unknown>> => {
+    const result = items.next();
+    isReading = true;
+    result.then(done, done);
+    return result;
+  };
+  return () => {
+    const reader: AsyncIterableIterator<unknown> = {
+      next: () => (current === reader ? read() : Promise.reject(missedItems())),
+      return: async () =>
+        (current === reader && (await items.return?.())) || { done: true, value: undefined },
+      [Symbol.asyncIterator]: () => reader,
+    };
+    if (!isReading) current = reader;
+    return reader;
+  };
+}
+
+/** Subscribers that come before the first item each get all. */
+function shared(
+  iterate: () => AsyncIterator<unknown>,
+  request: IncomingRequest,
+): (subscriber: Subscriber<unknown>) => TeardownLogic {
+  const all = new Subject<unknown>();
+  let items: AsyncIterator<unknown> | undefined;
+  let isLate = false;
+  const next = (item: unknown): void => ((isLate = true), all.next(item));
+  return (subscriber) => {
+    if (isLate) return subscriber.error(missedItems());
+    const subscription = all.subscribe(subscriber);
+    if (!items) {
+      const reader = (items = iterate());
+      // In the next turn, by when Nest has subscribed to what the handler returns.
+      setImmediate(
+        () =>
+          void push(reader, next, request).then(
+            () => all.complete(),
+            (error) => all.error(error),
+          ),
+      );
+    }
+    return () => {
+      subscription.unsubscribe();
+      if (!all.observed) void items!.return?.();
+    };
+  };
+}
+
 /** A subscriber cannot ask for a pause, but responses that pile up can: `inbound.pipe(…)` stays bounded. */
 async function push(
   items: AsyncIterator<unknown>,
-  subscriber: Subscriber<unknown>,
+  next: (item: unknown) => void,
   request: IncomingRequest,
 ): Promise<void> {
   for (let result = await items.next(); !result.done; result = await items.next()) {
-    subscriber.next(result.value);
+    next(result.value);
     while (request.hasBacklog) await request.whenChanged();
   }
-  subscriber.complete();
 }
 
 /**

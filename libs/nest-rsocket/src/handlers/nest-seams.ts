@@ -1,18 +1,17 @@
-import type { ArgumentsHost } from '@nestjs/common';
+import type { ArgumentsHost, Type } from '@nestjs/common';
 import { InterceptorsConsumer } from '@nestjs/core/interceptors/interceptors-consumer.js';
 import { PipesConsumer } from '@nestjs/core/pipes/pipes-consumer.js';
 import { BaseRpcExceptionFilter } from '@nestjs/microservices';
 import type { ListenerMetadataExplorer } from '@nestjs/microservices/listener-metadata-explorer.js';
 import { ListenersController } from '@nestjs/microservices/listeners-controller.js';
-import { isSequence } from 'nest-rsocket/core';
 import { isObservable, throwError } from 'rxjs';
 import { RSocketContext } from '../context.js';
 import { transportIdsInUse } from '../transport-id.js';
-import { descriptionIn, extrasOf } from './description.js';
+import { descriptionIn, extrasOf, withParameters } from './description.js';
 import { asError } from './errors.js';
 import { InboundStream } from './inbound.js';
-import { paced } from './paced.js';
-import { needsStream, takesMany } from './result.js';
+import { paceOf } from './paced.js';
+import { forNest, takesMany } from './result.js';
 
 /*
  * Four things that a strategy needs and Nest has no hook for. Each wraps one method of Nest's, and
@@ -23,30 +22,44 @@ const OPENED = Symbol.for('nest-rsocket.seams');
 
 export function openNestSeams(): void {
   if (OPENED in PipesConsumer) return;
+  // All are looked up first, so that a refusal leaves none wrapped.
+  const methods = [
+    methodOf(BaseRpcExceptionFilter, 'catch'),
+    methodOf(PipesConsumer, 'applyPipes'),
+    methodOf(InterceptorsConsumer, 'intercept'),
+    methodOf(ListenersController, 'registerPatternHandlers'),
+  ] as const;
   Object.defineProperty(PipesConsumer, OPENED, { value: true });
-  keepUnfilteredErrors();
-  pipeEachInboundItem();
-  unrollSequences();
-  shareConnectHandlers();
+  keepUnfilteredErrors(methods[0]);
+  pipeEachInboundItem(methods[1]);
+  ownResults(methods[2]);
+  describeHandlers(methods[3]);
+}
+
+function methodOf<T extends object, Name extends keyof T & string>(type: Type<T>, name: Name): T[Name] {
+  const method = (type.prototype as T)[name];
+  if (typeof method === 'function') return method;
+  throw new Error(
+    `This version of Nest has no ${type.name}.${name}, which RSocket needs. Upgrade nest-rsocket, or use Nest 11 or 12.`,
+  );
 }
 
 /**
  * Nest binds a handler to one transport id or to all transports. With one id, a server that has another
  * would accept connections unchecked, and with none, a message broker could call the handler.
+ * And only here is a handler seen with its class, which knows its parameters whatever has wrapped it.
  */
-function shareConnectHandlers(): void {
-  const { prototype } = ListenersController;
-  const register = Reflect.get(prototype, 'registerPatternHandlers');
-  prototype.registerPatternHandlers = function (controller, server, moduleKey) {
+function describeHandlers(register: ListenersController['registerPatternHandlers']): void {
+  ListenersController.prototype.registerPatternHandlers = function (controller, server, moduleKey) {
     const transport = server.transportId as symbol;
     if (!transportIdsInUse().has(transport)) return register.call(this, controller, server, moduleKey);
     const explorer = Reflect.get(this, 'metadataExplorer') as ListenerMetadataExplorer;
     const explore = (instance: object): unknown[] =>
-      explorer
-        .explore(instance)
-        .map((handler) =>
-          descriptionIn(handler.extras).isForEveryServer ? { ...handler, transport } : handler,
-        );
+      explorer.explore(instance).map((handler) => ({
+        ...handler,
+        ...(descriptionIn(handler.extras).isForEveryServer && { transport }),
+        extras: withParameters(handler.extras, instance, handler.methodKey),
+      }));
     const sharing = Object.create(this, { metadataExplorer: { value: { explore } } }) as ListenersController;
     return register.call(sharing, controller, server, moduleKey);
   };
@@ -57,10 +70,8 @@ function shareConnectHandlers(): void {
  * included. A filter of ours could keep it, but would come before the application's global filters and
  * hide them.
  */
-function keepUnfilteredErrors(): void {
-  const { prototype } = BaseRpcExceptionFilter;
-  const fallBack = Reflect.get(prototype, 'catch');
-  prototype.catch = function (exception: unknown, host: ArgumentsHost) {
+function keepUnfilteredErrors(fallBack: BaseRpcExceptionFilter['catch']): void {
+  BaseRpcExceptionFilter.prototype.catch = function (exception: unknown, host: ArgumentsHost) {
     const isOurs = host?.getArgByIndex?.(1) instanceof RSocketContext;
     return isOurs ? throwError(() => asError(exception)) : fallBack.call(this, exception, host);
   };
@@ -70,10 +81,8 @@ function keepUnfilteredErrors(): void {
  * Nest would run a parameter's pipes once, on the stream object. Only here are they all known: global,
  * controller, method and parameter, in their scopes.
  */
-function pipeEachInboundItem(): void {
-  const { prototype } = PipesConsumer;
-  const applyPipes = Reflect.get(prototype, 'applyPipes');
-  prototype.applyPipes = function (value: unknown, metadata, pipes) {
+function pipeEachInboundItem(applyPipes: PipesConsumer['applyPipes']): void {
+  PipesConsumer.prototype.applyPipes = function (value: unknown, metadata, pipes) {
     if (!InboundStream.is(value)) return applyPipes.call(this, value, metadata, pipes);
     const asBody = {
       ...metadata,
@@ -86,30 +95,34 @@ function pipeEachInboundItem(): void {
 }
 
 /**
- * To Nest a generator is one value, which a wrapping interceptor would bury and whose errors no filter
- * would see, and an `RSocketStream` is only an Observable, which cannot pause. Behind the last
- * interceptor, both become an Observable that is pulled on demand.
+ * Behind interceptors the method runs out of the core's sight, and Nest drops its result if they have
+ * given up on it. So here its request is made to wait for it, and gets what it returns.
  */
-function unrollSequences(): void {
-  const { prototype } = InterceptorsConsumer;
-  const intercept = Reflect.get(prototype, 'intercept');
-  prototype.intercept = function (interceptors, args, instance, callback, next, type) {
+function ownResults(intercept: InterceptorsConsumer['intercept']): void {
+  InterceptorsConsumer.prototype.intercept = function (interceptors, args, instance, callback, next, type) {
     const context: unknown = type === 'rpc' ? args[1] : undefined;
     const request = context instanceof RSocketContext ? context.request : undefined;
     if (!request) return intercept.call(this, interceptors, args, instance, callback, next, type);
-    const isIntercepted = interceptors?.length > 0;
+    const isHidden = interceptors?.length > 0 || (context as RSocketContext).isSubscribed;
     // Nest would only pass this on, through three more promise jobs.
-    if (!isIntercepted && !takesMany(request)) return next();
+    if (!isHidden && !takesMany(request)) return next();
 
-    const unrolled = async (): Promise<unknown> => {
+    const run = async (): Promise<unknown> => {
+      if (request.ended) return undefined;
       const result = await next();
-      if (!isSequence(result)) return result;
-      if (isObservable(result)) return takesMany(request) ? paced(result, request) : result;
-      if (!takesMany(request)) throw needsStream(request);
       // The core pulls a generator faster by itself. RSocketModule promises that filters see its errors.
-      const isWatched = isIntercepted || descriptionIn(extrasOf(callback)).name !== undefined;
-      return isWatched ? paced(result, request) : result;
+      const isWatched =
+        isHidden || isObservable(result) || descriptionIn(extrasOf(callback)).name !== undefined;
+      return isWatched ? forNest(result, request) : result;
     };
-    return intercept.call(this, interceptors, args, instance, callback, unrolled, type);
+    const owned = (): Promise<unknown> => {
+      const outcome = run();
+      request.waitUntil(outcome.then(undefined, (error: unknown) => request.ended && request.fail(error)));
+      return outcome;
+    };
+    const watched = takesMany(request)
+      ? interceptors?.map((one) => paceOf(request).around(one))
+      : interceptors;
+    return intercept.call(this, watched, args, instance, callback, isHidden ? owned : run, type);
   };
 }

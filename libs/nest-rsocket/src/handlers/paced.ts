@@ -1,26 +1,53 @@
-import type { IncomingRequest } from 'nest-rsocket/core';
-import { Observable, type Subscriber } from 'rxjs';
+import { AsyncResource } from 'node:async_hooks';
+import type { NestInterceptor } from '@nestjs/common';
+import type { IncomingRequest, ItemSource } from 'nest-rsocket/core';
+import { Observable, type Subscriber, type TeardownLogic } from 'rxjs';
 
 /** Items that may be inside the interceptors at once. */
 const MAX_LAG = 64;
-/** How long to wait for such items before taking them for dropped, where they have been late before. */
-const LATE_ITEM_WAIT = 1000;
 
 /**
- * Tracks the items between a generator and the wire. An interceptor may delay an item or drop it, and
- * the two look alike at first: pulling on would flood a slow one, and waiting would stall a filter.
+ * Tracks the items between a source and the wire. An interceptor may delay an item or drop it: pulling
+ * on would flood a slow one, and waiting would stall a filter. An operator that works on an item has an
+ * inner subscription for it, so while none is open, the items that have not come out were dropped.
  */
 class Pace {
   private lag = 0;
   private emitting = false;
-  private delays = false;
+  private openWork = 0;
   private wake: (() => void) | undefined;
+  /** Where each interceptor subscribes to the next. */
+  private readonly inlets: Subscriber<unknown>[] = [];
+  private readonly watched = new Set<TeardownLogic>();
 
   get isAhead(): boolean {
     return this.lag >= MAX_LAG;
   }
 
-  emit<T>(subscriber: Subscriber<T>, item: T): void {
+  around(interceptor: NestInterceptor): NestInterceptor {
+    const noted = (items: Observable<unknown>): Observable<unknown> =>
+      new Observable((inlet) => (this.inlets.push(inlet), items.subscribe(inlet)));
+    return {
+      intercept: (context, next) => interceptor.intercept(context, { handle: () => noted(next.handle()) }),
+    };
+  }
+
+  /** An inner subscription adds itself to the subscriber behind its operator. */
+  watchOperators(): void {
+    for (let link of this.inlets.splice(0)) {
+      for (
+        ;
+        link && 'add' in link && !this.watched.has(link);
+        link = Reflect.get(link, 'destination') as typeof link
+      ) {
+        const add = link.add.bind(link);
+        this.watched.add(link);
+        link.add = (teardown) => (this.noteWork(teardown), add(teardown));
+      }
+    }
+  }
+
+  emit(subscriber: Subscriber<unknown>, item: unknown): void {
     this.lag++;
     this.emitting = true;
     subscriber.next(item);
@@ -29,22 +56,23 @@ class Pace {
 
   /** An item has come out of the last interceptor. */
   arrived(): void {
-    this.delays ||= !this.emitting;
     this.lag = this.emitting ? 0 : Math.max(0, this.lag - 1);
     this.wake?.();
   }
 
-  /** Stops waiting for the items that are under way. */
-  giveUp(): void {
-    this.lag = 0;
-    this.wake?.();
+  async catchUp(): Promise<void> {
+    // With no work open, this only keeps a filter that passes nothing from holding the event loop.
+    await new Promise<void>((resolve) => (this.openWork > 0 ? (this.wake = resolve) : setImmediate(resolve)));
+    this.wake = undefined;
+    if (this.openWork === 0) this.lag = 0;
   }
 
-  async catchUp(): Promise<void> {
-    const timer = setTimeout(() => this.giveUp(), this.delays ? LATE_ITEM_WAIT : 1);
-    await new Promise<void>((resolve) => (this.wake = resolve));
-    this.wake = undefined;
-    clearTimeout(timer);
+  private noteWork(teardown: TeardownLogic): void {
+    if (typeof teardown !== 'object' || !teardown || !('next' in teardown) || this.watched.has(teardown)) {
+      return;
+    }
+    this.openWork++;
+    (teardown as Subscriber<unknown>).add(() => --this.openWork === 0 && this.wake?.());
   }
 }
 
@@ -54,38 +82,29 @@ export function paceOf(request: IncomingRequest): Pace {
   return (request.locals[PACE] ??= new Pace()) as Pace;
 }
 
-/** A generator as an Observable that pulls only while the requester has credit and the socket has room. */
-export function paced<T>(source: AsyncIterable<T> | Iterable<T>, request: IncomingRequest): Observable<T> {
+/** A source as an Observable that pulls only while the requester has credit and the socket has room. */
+export function paced(source: ItemSource & { pushes: false }, request: IncomingRequest): Observable<unknown> {
+  const scope = new AsyncResource('rsocket-handler');
+  let isExhausted = false;
+  const dispose = (): void =>
+    void (isExhausted || scope.runInAsyncScope(() => request.waitUntil(source.dispose())));
+  // An interceptor may never subscribe.
+  request.onEnd(dispose);
   return new Observable((subscriber) => {
-    const iterator =
-      Symbol.asyncIterator in source ? source[Symbol.asyncIterator]() : source[Symbol.iterator]();
     const pace = paceOf(request);
-    let state: 'waiting' | 'pulling' | 'finished' = 'waiting';
-    const finish = (): void => {
-      if (state === 'finished') return;
-      state = 'finished';
-      (async () => iterator.return?.())().catch((error: unknown) => request.fail(error));
-    };
+    pace.watchOperators();
     const pull = async (): Promise<void> => {
       while (!subscriber.closed && !request.ended) {
         if (!request.isReady()) await request.whenChanged();
         else if (pace.isAhead) await pace.catchUp();
         else {
-          state = 'pulling';
-          const result = await iterator.next();
-          if (subscriber.closed) return;
-          state = result.done ? 'finished' : 'waiting';
-          if (result.done) return subscriber.complete();
+          const result = await source.pull();
+          if ((isExhausted = result.done === true)) return subscriber.complete();
           pace.emit(subscriber, result.value);
         }
       }
-      finish();
     };
     pull().catch((error: unknown) => (subscriber.closed ? request.fail(error) : subscriber.error(error)));
-    return () => {
-      pace.giveUp();
-      // A loop that waits for a request which has ended wakes up, and finishes in the handler's async context.
-      if (state === 'pulling' || !request.ended) finish();
-    };
+    return dispose;
   });
 }

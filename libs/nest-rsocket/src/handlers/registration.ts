@@ -30,6 +30,8 @@ export interface Registration {
   readonly payloadClass: unknown;
   readonly codec: CallCodec | undefined;
   readonly overflow: Overflow | undefined;
+  /** Whether it stands for several handlers, which read the payload themselves. */
+  readonly isShared?: boolean;
 }
 
 /** Throws if the handler's declarations contradict each other. */

@@ -1,39 +1,56 @@
-import { AsyncResource } from 'node:async_hooks';
-import { RSocketError, isSequence, quote, type IncomingRequest } from 'nest-rsocket/core';
-import { Observable, isObservable, lastValueFrom, of, takeWhile } from 'rxjs';
+import { StreamableFile } from '@nestjs/common';
+import { RSocketError, quote, sourceOf, type IncomingRequest } from 'nest-rsocket/core';
+import { Observable, fromEvent, isObservable, lastValueFrom, of, takeUntil, takeWhile } from 'rxjs';
 import { fromFilterOutput } from './errors.js';
 import { paceOf, paced } from './paced.js';
 
-/** Stands for `result.then(toResponse)`, and saves every request that promise and its job. */
-export class PendingResponse {
-  constructor(
-    private readonly result: Promise<unknown>,
-    private readonly request: IncomingRequest,
-  ) {}
+export function takesMany({ interaction }: IncomingRequest): boolean {
+  return interaction === 'stream' || interaction === 'channel';
+}
 
-  then(respond: (response: unknown) => void, fail: (error: unknown) => void): void {
-    this.result.then((result) => respond(toResponse(result, this.request)), fail);
+/** Nest's wrapper of a file is its stream. */
+function unwrapped(result: unknown): unknown {
+  return result instanceof StreamableFile ? result.getStream() : result;
+}
+
+/**
+ * A result in the form that Nest understands: one value, or an Observable. To Nest a generator is one
+ * value, which a wrapping interceptor would bury and whose errors no filter would see, and an
+ * `RSocketStream` is only an Observable, which cannot pause. Throws for items that nobody can take.
+ */
+export function forNest(result: unknown, request: IncomingRequest): unknown {
+  const source = sourceOf(unwrapped(result));
+  if (!source) return result;
+  if (request.ended) return request.waitUntil(source.dispose());
+  if (!source.pushes && takesMany(request)) return paced(source, request);
+  if (isObservable(result)) {
+    const { signal } = request.connection;
+    // The core would release a Subject with its connection, and cannot see this one.
+    const isUnread =
+      source.pushes && source.isFeed && !takesMany(request) && request.interaction !== 'request-response';
+    return isUnread ? result.pipe(takeUntil(signal.aborted ? of(true) : fromEvent(signal, 'abort'))) : result;
   }
+  if (source.pushes) {
+    return new Observable((subscriber) => (source.start(subscriber), () => void source.dispose()));
+  }
+  request.waitUntil(source.dispose());
+  const message = `The route ${quote(request.route ?? '')} does not support ${request.interaction}. Supported: stream`;
+  throw new RSocketError(message, { status: 400 });
 }
 
 /**
  * What a wrapped handler resolved to, in the form that the core sends. Interceptors turn any result
  * into an Observable, whose value may then be a generator, or on Nest 11 a filter's Observable.
  */
-function toResponse(result: unknown, request: IncomingRequest): unknown {
-  if (!isObservable(result)) return result;
+export function toResponse(result: unknown, request: IncomingRequest): unknown {
+  if (!isObservable(result)) return unwrapped(result);
   const isMany = takesMany(request);
-  const isOneWay = !isMany && request.interaction !== 'request-response';
 
   return new Observable((response) => {
     const pace = isMany ? paceOf(request) : undefined;
     let open = 0;
     let isFirst = true;
     let holdsEmpty = false;
-    const send = (value: unknown): void => {
-      response.next(value);
-      pace?.arrived();
-    };
     const releaseEmpty = (): void => {
       if (!holdsEmpty) return;
       holdsEmpty = false;
@@ -42,7 +59,7 @@ function toResponse(result: unknown, request: IncomingRequest): unknown {
     const follow = (source: Observable<unknown>, toError: (error: unknown) => unknown): void => {
       open++;
       // A synchronous source cannot be unsubscribed from before it returns.
-      const subscription = source.pipe(takeWhile(() => isOneWay || !request.ended)).subscribe({
+      const subscription = source.pipe(takeWhile(() => !request.ended, true)).subscribe({
         next,
         error: (error) => {
           releaseEmpty();
@@ -52,20 +69,26 @@ function toResponse(result: unknown, request: IncomingRequest): unknown {
       });
       response.add(subscription);
     };
-    const next = (value: unknown): void => {
+    const next = (given: unknown): void => {
       releaseEmpty();
-      if (isObservable(value)) follow(value, fromFilterOutput);
-      else if (isSequence(value) && isMany) follow(paced(value, request), (error) => error);
-      else if (isSequence(value)) response.error(needsStream(request));
-      else if (value !== undefined || (isMany && !isFirst)) send(value);
-      else if (isMany) {
+      let value: unknown;
+      try {
+        value = forNest(given, request);
+      } catch (error) {
+        return response.error(error);
+      }
+      if (isObservable(value)) follow(value, isObservable(given) ? fromFilterOutput : (error) => error);
+      else if (value !== undefined || (isMany && !isFirst)) {
+        response.next(value);
+        pace?.arrived();
+      } else if (isMany) {
         // An interceptor turns "no result" into one `undefined` and completes at once. That is no item.
         holdsEmpty = true;
         queueMicrotask(releaseEmpty);
       }
       isFirst = false;
     };
-    follow(result, fromFilterOutput);
+    follow(isMany || request.ended ? result : (forNest(result, request) as typeof result), fromFilterOutput);
   });
 }
 
@@ -76,22 +99,4 @@ export async function completionOf(result: unknown): Promise<void> {
   } catch (error) {
     throw fromFilterOutput(error);
   }
-}
-
-/** A lazy result does its work when it is read, and that belongs in the async context it was made in. */
-export function inCurrentContext(result: unknown): unknown {
-  const source = isObservable(result) ? result : isSequence(result) ? of(result) : undefined;
-  if (!source) return result;
-  const scope = new AsyncResource('rsocket-handler');
-  return new Observable((subscriber) => scope.runInAsyncScope(() => source.subscribe(subscriber)));
-}
-
-export function takesMany({ interaction }: IncomingRequest): boolean {
-  return interaction === 'stream' || interaction === 'channel';
-}
-
-export function needsStream({ route = '', interaction }: IncomingRequest): RSocketError {
-  return new RSocketError(`The route ${quote(route)} does not support ${interaction}. Supported: stream`, {
-    status: 400,
-  });
 }

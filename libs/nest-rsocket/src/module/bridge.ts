@@ -7,12 +7,14 @@ import { transportIdsInUse } from '../transport-id.js';
 import type { RSocketConnections } from './connections.js';
 import type { RSocketExtensions } from './extensions.js';
 import type { GlobalChecks } from './global-checks.js';
+import type { StartUp } from './start-up.js';
 
 /** What a server needs from the container, which it is made outside of. */
 export interface Application {
   readonly connections: RSocketConnections;
   readonly extensions: RSocketExtensions;
   readonly globalChecks: GlobalChecks;
+  readonly startUp: StartUp;
   httpServer(): HttpServer | undefined;
 }
 

@@ -1,7 +1,7 @@
 // Slips in a handler's decorators that the compiler cannot see.
 
 import { PATTERN_METADATA } from '@nestjs/microservices/constants.js';
-import { extrasOf, routeParamsOf, type RSocketHandlerOptions } from '../handlers/description.js';
+import { extrasOf, type RSocketHandlerOptions } from '../handlers/description.js';
 import { logger } from '../logger.js';
 
 const OPTIONS: (keyof RSocketHandlerOptions)[] = [
@@ -13,11 +13,11 @@ const OPTIONS: (keyof RSocketHandlerOptions)[] = [
 ];
 
 /** A method may have several patterns, and one with the variable is enough. */
-export function checkRouteParams(handler: string, method: object): void {
+export function checkRouteParams(handler: string, method: object, routeParams: string[] = []): void {
   const patterns = JSON.stringify(Reflect.getMetadata(PATTERN_METADATA, method) ?? []);
   const isDeclared = (name: string): boolean =>
     [`{${name}}`, `{${name}:`, `{*${name}}`].some((variable) => patterns.includes(variable));
-  const missing = routeParamsOf(method).find((name) => !isDeclared(name));
+  const missing = routeParams.find((name) => !isDeclared(name));
   if (missing !== undefined) {
     throw new TypeError(
       `${handler} has @RouteParam('${missing}'), but its route has no such variable. Write it there as {${missing}}.`,

@@ -7,7 +7,7 @@ import {
   TRANSPORT_METADATA,
 } from '@nestjs/microservices/constants.js';
 import { RpcParamtype } from '@nestjs/microservices/enums/rpc-paramtype.enum.js';
-import { describeHandler, isGeneratorFunction } from '../handlers/description.js';
+import { describeHandler, isGeneratorFunction, parametersOf } from '../handlers/description.js';
 import { checkRouteParams, warnOfMisspeltOptions } from './handler-checks.js';
 
 /** Records what only the class can tell of its handlers. It must run before Nest wraps them. */
@@ -18,7 +18,7 @@ export function inspectController(controller: Type): void {
     const isForBuiltInTransport = typeof Reflect.getMetadata(TRANSPORT_METADATA, method) === 'number';
     if (!Reflect.hasMetadata(PATTERN_HANDLER_METADATA, method) || isForBuiltInTransport) continue;
     const name = `${controller.name}.${key}`;
-    checkRouteParams(name, method);
+    checkRouteParams(name, method, parametersOf(prototype, key).routeParams);
     warnOfMisspeltOptions(name, method);
     describeHandler(method, {
       name,

@@ -6,6 +6,7 @@ import { RSocketConnections } from './connections.js';
 import { RSocketExtensions } from './extensions.js';
 import { GlobalChecks } from './global-checks.js';
 import { inspectController } from './inspect-controller.js';
+import { StartUp } from './start-up.js';
 
 /** Works in its constructor: a hybrid application wraps its handlers before any life-cycle hook runs. */
 @Injectable()
@@ -16,6 +17,7 @@ class Wiring {
     http: HttpAdapterHost,
     connections: RSocketConnections,
     extensions: RSocketExtensions,
+    startUp: StartUp,
   ) {
     for (const { controllers } of modules.values()) {
       for (const controller of controllers.keys()) inspectController(controller as Type);
@@ -24,7 +26,7 @@ class Wiring {
       http.httpAdapter?.getHttpServer() as HttpServer | undefined;
     const own = [...modules.values()].find(({ metatype }) => metatype === RSocketModule)!;
     own.addController(
-      createBridge({ connections, extensions, globalChecks: new GlobalChecks(config), httpServer }),
+      createBridge({ connections, extensions, startUp, globalChecks: new GlobalChecks(config), httpServer }),
     );
   }
 }
@@ -35,7 +37,15 @@ class Wiring {
  */
 @Global()
 @Module({
-  providers: [RSocketConnections, RSocketExtensions, Wiring],
+  providers: [RSocketConnections, RSocketExtensions, StartUp, Wiring],
   exports: [RSocketConnections, RSocketExtensions],
 })
-export class RSocketModule {}
+export class RSocketModule {
+  /** @internal */
+  constructor(private readonly startUp: StartUp) {}
+
+  /** @internal Nest asks modules for their middleware before it runs the first hook. */
+  configure(): void {
+    this.startUp.hasBegun = true;
+  }
+}

@@ -1,4 +1,3 @@
-import { EventEmitter } from 'node:events';
 import type { Server as HttpServer } from 'node:http';
 import type { CustomTransportStrategy, MessageHandler, MsPattern } from '@nestjs/microservices';
 import {
@@ -6,11 +5,13 @@ import {
   type Connection,
   type RSocketError,
   type Server,
+  type ServerInterceptor,
   type ServerOptions,
 } from 'nest-rsocket/core';
 import { RSocketConnection } from '../connection.js';
 import type { HandlerExtras } from '../handlers/description.js';
 import { HandlerHost } from '../handlers/handler-host.js';
+import { Listeners } from '../listeners.js';
 import { applicationIn, type Application } from '../module/bridge.js';
 import { RSOCKET, transportIdsInUse } from '../transport-id.js';
 
@@ -40,7 +41,7 @@ export class RSocketServer
   implements CustomTransportStrategy
 {
   readonly #options: Omit<RSocketServerOptions, 'transportId'>;
-  private readonly events = new EventEmitter();
+  private readonly events = new Listeners<RSocketServerEvents>();
   private application: Application | undefined;
   private skippedChecks: (() => string[]) | undefined;
   private server: Server | undefined;
@@ -86,7 +87,7 @@ export class RSocketServer
       () => callback(),
       (error: unknown) => {
         this.starting = undefined;
-        if (this.events.listenerCount('error') > 0) this.events.emit('error', error);
+        void this.events.emit('error', () => [error as Error]);
         callback(error);
       },
     );
@@ -119,9 +120,15 @@ export class RSocketServer
     const options = { logger: this.logger, ...given, httpServer, onConnection: this.onConnection };
     const accept = (connection: Connection): Promise<typeof responder> =>
       onSetup(connection).then(() => responder);
-    this.server = await listen(url, accept, application?.extensions.extend(options) ?? options);
+    const extended = application?.extensions.extend(options) ?? options;
+    if (application?.startUp.isOver === false) {
+      (extended.serverInterceptors as ServerInterceptor[]).unshift({
+        setup: () => application.startUp.whenOver(),
+      });
+    }
+    this.server = await listen(url, accept, extended);
     this._status$.next('connected');
-    this.events.emit('listening', this.addresses);
+    void this.events.emit('listening', () => [this.addresses]);
   }
 
   private warnOfSkippedChecks(): void {
@@ -140,7 +147,7 @@ export class RSocketServer
     await server.close();
     this.server = this.starting = undefined;
     this._status$.next('disconnected');
-    this.events.emit('close');
+    void this.events.emit('close', () => []);
   }
 
   /** Nest 11 waits for the HTTP server to close before it closes microservices, and that waits for our sockets. */
@@ -161,7 +168,9 @@ export class RSocketServer
   private readonly onConnection = (accepted: Connection): void => {
     const { application, events } = this;
     application?.connections.add(accepted);
-    accepted.onClose((reason) => events.emit('disconnection', RSocketConnection.of(accepted), reason));
-    if (events.listenerCount('connection') > 0) events.emit('connection', RSocketConnection.of(accepted));
+    accepted.onClose((reason) =>
+      events.emit('disconnection', () => [RSocketConnection.of(accepted), reason]),
+    );
+    void events.emit('connection', () => [RSocketConnection.of(accepted)]);
   };
 }

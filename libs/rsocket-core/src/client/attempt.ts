@@ -3,11 +3,11 @@ import { Link, type LinkListener } from '../connection/link.js';
 import { maxFrameBytes } from '../connection/payload-sender.js';
 import { ErrorCode, RSocketError, connectionError, messageOf } from '../errors.js';
 import { FrameType, type IncomingFrame, type SetupFrame } from '../frames/frame.js';
-import { ReceivedMessage } from '../interactions/message.js';
-import { RenewalAnswers } from '../interactions/renewal.js';
-import { Session, type SessionOwner } from '../interactions/session.js';
 import { overLimit } from '../limits.js';
 import { NO_METADATA } from '../metadata/metadata.js';
+import { ReceivedMessage } from '../payloads/message.js';
+import { RenewalAnswers } from '../session/renewal.js';
+import { Session, type SessionOwner } from '../session/session.js';
 import type { CancelTimer } from '../support/clock.js';
 import { displayUrl, resolveUrl } from '../transports/url.js';
 import type { ClientSettings } from './options.js';
@@ -65,7 +65,8 @@ export class Attempt implements LinkListener {
     // What the server said stays as it is.
     const isAnswer = cause instanceof RSocketError && cause.remote && this.link !== undefined;
     // Something listens there, and gave no answer to the SETUP.
-    const remedy = this.session ? ". Check the URL's scheme and port" : '';
+    const remedy =
+      this.session && !this.session.engine.established ? ". Check the URL's scheme and port" : '';
     const error = isAnswer
       ? cause
       : connectionError(`Cannot connect to ${this.shownUrl}: ${messageOf(cause)}${remedy}`, cause);
@@ -118,7 +119,7 @@ export class Attempt implements LinkListener {
     if (typeof auth === 'function') session.renewal = new RenewalAnswers(session, auth);
     link.send(setup);
     session.engine.attach(link);
-    session.start();
+    session.engine.start();
   }
 
   private sendResume(link: Link, { engine }: Session): void {

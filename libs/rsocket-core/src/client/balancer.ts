@@ -1,6 +1,5 @@
-import type { Call } from '../interactions/call.js';
-import type { Session } from '../interactions/session.js';
-import type { Target } from './target.js';
+import type { Call } from '../requester/call.js';
+import type { Session } from '../session/session.js';
 
 export const BALANCES = ['round-robin', 'least-in-flight', 'failover'] as const;
 
@@ -13,7 +12,7 @@ export class Balancer {
 
   constructor(private readonly balance: Balance) {}
 
-  pick(targets: readonly Target[], call: Call): Session | undefined {
+  pick(targets: readonly { state: string; session: Session | undefined }[], call: Call): Session | undefined {
     let best: Session | undefined;
     const start = this.next;
     for (let step = 0; step < targets.length; step++) {

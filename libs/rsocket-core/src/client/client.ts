@@ -1,6 +1,7 @@
 import type { RSocketError } from '../errors.js';
-import type { Platform } from '../interactions/options.js';
-import { Requester } from '../interactions/requester.js';
+import { Call } from '../requester/call.js';
+import { Requester } from '../requester/requester.js';
+import type { Platform } from '../settings.js';
 import { resolveClientSettings, type PortableClientOptions, type UrlOrOptions } from './options.js';
 import { Pool } from './pool.js';
 import type { ClientStatus, ErrorListener, StatusListener } from './status.js';
@@ -17,7 +18,7 @@ export class PortableClient<Options extends PortableClientOptions> extends Reque
       [holdsUrl ? first.url : first].flat(),
       resolveClientSettings(options, platformFor(options)),
     );
-    super(pool);
+    super((plan) => new Call(pool, plan).start(), pool.settings.contexts);
     this.pool = pool;
   }
 
@@ -52,7 +53,8 @@ export class PortableClient<Options extends PortableClientOptions> extends Reque
 
   /**
    * Delivers the calls it has accepted and waits for their answers, for up to `gracePeriod`. Then it
-   * ends the streams and the connections, and refuses calls until `connect`.
+   * ends the streams and the connections, and refuses calls until `connect`. It rejects if a server has
+   * not read the one-way calls by then.
    */
   close(): Promise<void> {
     return this.pool.close();

@@ -1,15 +1,11 @@
 import type { KeepAliveOptions } from '../connection/keepalive.js';
-import { UNLIMITED_LEASE } from '../interactions/lease-policy.js';
-import {
-  resolveSettings,
-  type EndpointOptions,
-  type Platform,
-  type Settings,
-} from '../interactions/options.js';
-import type { PayloadFormat } from '../interactions/payload-format.js';
-import type { Auth, CallOptions, MetadataInit, Responder } from '../interactions/types.js';
+import { UNLIMITED_LEASE } from '../lease/lease-policy.js';
 import { MimeType } from '../metadata/mime-types.js';
+import type { MetadataInit, PayloadFormat } from '../payloads/payload-format.js';
+import type { Auth, CallOptions } from '../requester/requester.js';
+import { resolveSettings, type EndpointOptions, type Platform, type Settings } from '../settings.js';
 import { checkWholeNumber } from '../support/options.js';
+import type { Responder } from '../types.js';
 import { resolveReconnect, type ReconnectOptions } from './backoff.js';
 import { BALANCES, type Balance } from './balancer.js';
 

@@ -1,16 +1,16 @@
 import type { Link } from '../connection/link.js';
 import { ErrorCode, RSocketError, connectionClosed, connectionError } from '../errors.js';
-import type { Call, Carrier } from '../interactions/call.js';
-import type { Session } from '../interactions/session.js';
-import { WaitingCalls } from '../interactions/waiting-calls.js';
-import { Condition } from '../support/condition.js';
+import type { PayloadFormat } from '../payloads/payload-format.js';
+import type { Call, Carrier } from '../requester/call.js';
+import { WaitingCalls } from '../requester/waiting-calls.js';
+import type { Session } from '../session/session.js';
+import { Sessions } from '../session/sessions.js';
 import { resolveUrl } from '../transports/url.js';
 import { Balancer } from './balancer.js';
 import type { ClientSettings } from './options.js';
 import { Status } from './status.js';
 import { Target, closedByClient, isRefusal, type TargetOwner } from './target.js';
 
-const MAX_MOVES = 3;
 /** For this long, calls fail with the server's last refusal, so that a loop of them makes no loop of SETUPs. */
 const REFUSAL_MEMORY = 5000;
 
@@ -18,7 +18,8 @@ const REFUSAL_MEMORY = 5000;
 export class Pool implements Carrier, TargetOwner {
   readonly status: Status;
   readonly links = new Set<Link>();
-  readonly sessions = new Set<Session>();
+  readonly sessions: Sessions;
+  readonly format: PayloadFormat;
   private targets: Target[] = [];
   private readonly balancer: Balancer;
   private readonly waiting: WaitingCalls;
@@ -29,12 +30,13 @@ export class Pool implements Carrier, TargetOwner {
   private closed = false;
   /** Lets a `connect` that waits for one `close` see that another came after it. */
   private closes = 0;
-  private readonly progress = new Condition();
 
   constructor(
     addresses: readonly string[],
     readonly settings: ClientSettings,
   ) {
+    this.sessions = new Sessions(settings);
+    this.format = settings.format;
     this.status = new Status(settings.logger);
     this.balancer = new Balancer(settings.balance);
     this.waiting = new WaitingCalls(settings, () => this.obstacle());
@@ -79,7 +81,7 @@ export class Pool implements Carrier, TargetOwner {
   }
 
   onSettled(): void {
-    if (--this.unsettled === 0) this.progress.notify();
+    if (--this.unsettled === 0) this.sessions.progress.notify();
   }
 
   carry(call: Call): void {
@@ -91,11 +93,8 @@ export class Pool implements Carrier, TargetOwner {
     if (this.status.value === 'disconnected') this.start();
   }
 
-  /** REJECTED guarantees that nothing was done, so the request may go elsewhere, or wait for a new lease. */
   mayMove(call: Call, from: Session): boolean {
     const rejectedBy = call.rejectedBy ?? [];
-    // An error that ends the connection says nothing of any one request, whatever its code.
-    if (from.isClosed || rejectedBy.length >= MAX_MOVES) return false;
     if (from.engine.drainingFor) return this.hasAlternatives;
     if (from.engine.leases) return true;
     return this.targets.some(
@@ -105,12 +104,12 @@ export class Pool implements Carrier, TargetOwner {
 
   onCapacity(): void {
     if (this.waiting.size > 0) this.waiting.release(this.pick);
-    this.progress.notify();
+    this.sessions.progress.notify();
   }
 
   onLinkGone(link: Link): void {
     this.links.delete(link);
-    this.progress.notify();
+    this.sessions.progress.notify();
   }
 
   onTargetError(error: RSocketError): void {
@@ -155,7 +154,8 @@ export class Pool implements Carrier, TargetOwner {
   private refusal(): RSocketError | undefined {
     const { value, reason } = this.status;
     if (value !== 'connected' && !this.hasAlternatives) {
-      const goodbye = [...this.sessions].find(({ engine }) => engine.drainingFor?.remote)?.engine.drainingFor;
+      const goodbye = [...this.sessions.open].find(({ engine }) => engine.drainingFor?.remote)?.engine
+        .drainingFor;
       if (goodbye) {
         return new RSocketError(goodbye.message, { code: ErrorCode.REJECTED, status: 503, remote: true });
       }
@@ -176,16 +176,27 @@ export class Pool implements Carrier, TargetOwner {
 
   private async shutDown(): Promise<void> {
     const { clock, gracePeriod } = this.settings;
+    const deadline = clock.now() + gracePeriod;
     const owesAnswer = (session: Session): boolean =>
       session.requests().some(({ interaction }) => interaction === 'request-response');
-    await this.progress.within(
+    await this.sessions.progress.within(
       clock,
       gracePeriod,
-      () => this.unsettled === 0 && ![...this.sessions].some(owesAnswer),
+      () => this.unsettled === 0 && ![...this.sessions.open].some(owesAnswer),
     );
+    // A server that is slow to read loses what it has not read when the link is cut.
+    const links = [...this.sessions.open].map((session) => ({ session, link: session.engine.outbox.link }));
+    for (const { session, link } of links) {
+      if (link && session.hasUnconfirmedCalls) link.linger = Math.max(link.linger, deadline - clock.now());
+    }
     const reason = closedByClient();
     this.stop(reason);
-    for (const session of this.sessions) session.engine.close(reason);
-    await this.progress.until(() => this.links.size === 0);
+    await this.sessions.close(reason, deadline);
+    await this.sessions.progress.until(() => this.links.size === 0);
+    if (links.some(({ session, link }) => link?.wasCut && session.hasUnconfirmedCalls)) {
+      throw connectionError(
+        `The client has closed, but one-way calls may be lost: the server had not read them within gracePeriod (${gracePeriod})`,
+      );
+    }
   }
 }

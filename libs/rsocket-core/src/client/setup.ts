@@ -1,7 +1,7 @@
 import { FrameType, type SetupFrame } from '../frames/frame.js';
-import { toEntries } from '../interactions/payload-format.js';
 import { credentialsEntry } from '../metadata/authentication.js';
 import { NATIVE_MARK, RENEWAL_MARK } from '../metadata/native.js';
+import { toEntries } from '../payloads/payload-format.js';
 import { expandRoute } from '../routing/route-pattern.js';
 import { isBytes, randomBytes, toBytes } from '../support/bytes.js';
 import type { ClientSettings } from './options.js';
@@ -24,11 +24,7 @@ export async function buildSetup(url: string, settings: ClientSettings): Promise
   }
 
   const route = setup.route === undefined ? undefined : expandRoute(setup.route, setup.params);
-  const { metadata, data } = format.encodeRequest(
-    setup.data,
-    { route, tagged: false, entries, verbatim },
-    format.codec,
-  );
+  const item = format.encode(setup.data, format.codec);
   return {
     type: FrameType.SETUP,
     streamId: 0,
@@ -40,7 +36,7 @@ export async function buildSetup(url: string, settings: ClientSettings): Promise
     lease: settings.lease !== undefined,
     metadataMimeType: format.metadataMimeType,
     dataMimeType: format.dataMimeType,
-    metadata,
-    data: toBytes(data),
+    metadata: format.requestMetadata(item, { route, tagged: false, entries, verbatim }),
+    data: toBytes(item.data),
   };
 }

@@ -1,5 +1,6 @@
 import type { RSocketError } from '../errors.js';
-import { describeError, type Logger } from '../support/log.js';
+import { logged } from '../support/hooks.js';
+import type { Logger } from '../support/log.js';
 
 /** `'disconnected'` is final until `connect()` or a call starts over. */
 export type ClientStatus = 'connecting' | 'connected' | 'reconnecting' | 'disconnected';
@@ -40,11 +41,7 @@ export class Status {
     });
   }
 
-  private tell(task: () => void): void {
-    try {
-      task();
-    } catch (error) {
-      this.logger.error(`A listener of the client failed: ${describeError(error)}`);
-    }
+  private tell(task: () => unknown): void {
+    void logged('A listener of the client', this.logger, task);
   }
 }

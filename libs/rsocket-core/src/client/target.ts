@@ -1,7 +1,17 @@
 import type { Link } from '../connection/link.js';
-import { ErrorCode, connectionClosed, hasCode, isHandshakeCode, type RSocketError } from '../errors.js';
-import type { Session } from '../interactions/session.js';
+import {
+  ErrorCode,
+  connectionClosed,
+  connectionError,
+  hasCode,
+  messageOf,
+  isHandshakeCode,
+  type RSocketError,
+} from '../errors.js';
+import type { Session } from '../session/session.js';
+import type { Sessions } from '../session/sessions.js';
 import type { CancelTimer } from '../support/clock.js';
+import { guarded } from '../support/hooks.js';
 import { Attempt, type AttemptOwner } from './attempt.js';
 import { backoff } from './backoff.js';
 import type { ClientSettings } from './options.js';
@@ -14,8 +24,8 @@ const STABLE_AFTER = 1000;
 export interface TargetOwner {
   readonly settings: ClientSettings;
   readonly links: Set<Link>;
-  /** Every session that is not yet closed, draining ones included. */
-  readonly sessions: Set<Session>;
+  /** Draining ones included. */
+  readonly sessions: Sessions;
   onLinkGone(link: Link): void;
   onTargetError(error: RSocketError): void;
   onTargetChange(): void;
@@ -74,16 +84,16 @@ export class Target implements AttemptOwner {
   }
 
   onEstablished(session: Session): void {
-    const isNew = session !== this.session;
+    if (session !== this.session) this.tellInterceptors(session);
+    if (session.isClosed) return;
     this.attempt?.finish();
     this.attempt = undefined;
     this.session = session;
-    this.owner.sessions.add(session);
+    this.owner.sessions.open.add(session);
     this.state = 'ready';
     this.failures = this.refusals = 0;
     this.hasFailed = false;
     this.readySince = this.settings.clock.now();
-    if (isNew) for (const interceptor of this.settings.clientInterceptors) interceptor.connected?.(session);
     this.owner.onTargetChange();
   }
 
@@ -99,7 +109,7 @@ export class Target implements AttemptOwner {
   }
 
   onClose(session: Session, reason: RSocketError): void {
-    this.owner.sessions.delete(session);
+    this.owner.sessions.onClose(session);
     if (session === this.attempt?.session) return this.attempt.fail(reason);
     if (session !== this.session) return this.owner.onCapacity();
     this.session = undefined;
@@ -109,6 +119,10 @@ export class Target implements AttemptOwner {
     if (this.state !== 'connecting') return;
     this.attempt?.abandon(reason);
     this.dial();
+  }
+
+  onFinished(session: Session): void {
+    this.owner.sessions.onFinished(session);
   }
 
   onCapacity(): void {
@@ -129,6 +143,16 @@ export class Target implements AttemptOwner {
     if (!this.session) this.current = (this.current + 1) % this.addresses.length;
     this.hasFailed ||= this.failures >= this.addresses.length;
     this.retryOrStop(error);
+  }
+
+  private tellInterceptors(session: Session): void {
+    const giveUp = (error: unknown): void =>
+      session.engine.destroy(
+        connectionError(`An interceptor's connected() failed: ${messageOf(error)}`, error),
+      );
+    for (const interceptor of this.settings.clientInterceptors) {
+      if (!session.isClosed) void guarded(() => interceptor.connected?.(session), giveUp);
+    }
   }
 
   private onLoss(session: Session, reason: RSocketError): void {

@@ -27,6 +27,7 @@ export function toPlainCbor(bytes: Uint8Array): Uint8Array {
   const offset = (): number => bytes.length - reader.remaining;
   let output: ByteAccumulator | undefined;
   let copiedUpTo = 0;
+  let taggedAt = -1;
 
   while (reader.remaining > 0) {
     const start = offset();
@@ -42,6 +43,7 @@ export function toPlainCbor(bytes: Uint8Array): Uint8Array {
     }
     const argument = readArgument(reader, head);
     if (major <= Major.NEGATIVE && argument + major > Number.MAX_SAFE_INTEGER) {
+      if (start === taggedAt) throw new RangeError('a CBOR tag cannot hold so large an integer');
       output ??= new ByteAccumulator();
       output.append(bytes.subarray(copiedUpTo, start));
       output.append(Uint8Array.of((Major.TAG << 5) | (2 + major), (Major.BYTES << 5) | 8));
@@ -50,7 +52,11 @@ export function toPlainCbor(bytes: Uint8Array): Uint8Array {
     else if (major === Major.TAG && isBignumTag(argument)) skipBignum(reader);
     else if (major === Major.TAG && !isDataTag(argument)) {
       throw new RangeError(`unsupported CBOR tag ${argument}`);
-    } else if (major === Major.TAG && argument !== SELF_DESCRIPTION && bytes[offset()] >>> 5 === Major.TAG) {
+    } else if (
+      major === Major.TAG &&
+      argument !== SELF_DESCRIPTION &&
+      bytes[(taggedAt = offset())] >>> 5 === Major.TAG
+    ) {
       throw new RangeError(`the content of CBOR tag ${argument} cannot be another tag`);
     }
   }

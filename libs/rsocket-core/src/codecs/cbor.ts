@@ -28,7 +28,7 @@ export const cborCodec: Codec = {
   decode: (bytes) => (decoder ??= new Decoder(OPTIONS)).decode(toPlainCbor(bytes)) as unknown,
 };
 
-/** What JSON.stringify would make of a value, except that binary data and bigints stay. */
+/** What JSON.stringify would make of a value, except that binary data, bigints, maps and sets stay. */
 function asInJson(given: unknown, key: string | number): unknown {
   let value = given as { toJSON?: (key: string) => unknown } | null | undefined;
   if (
@@ -54,6 +54,8 @@ function asInJson(given: unknown, key: string | number): unknown {
   }
   if (value.constructor !== Object) {
     if (ArrayBuffer.isView(value) || value instanceof ArrayBuffer) return value;
+    if (value instanceof Set) return new Set(asInJson([...value], key) as unknown[]);
+    if (value instanceof Map) return new Map(asInJson([...value], key) as [unknown, unknown][]);
     if (BOXES.some((box) => value instanceof box)) return asInJson(value.valueOf(), key);
   }
   // In a Map, keys such as `constructor` and `__proto__` are nothing special.

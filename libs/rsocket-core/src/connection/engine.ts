@@ -1,41 +1,43 @@
-import { ErrorCode, connectionError, hasCode, messageOf, type RSocketError } from '../errors.js';
+import {
+  ErrorCode,
+  connectionError,
+  hasCode,
+  isHandshakeCode,
+  messageOf,
+  type RSocketError,
+} from '../errors.js';
 import { encodeFrame, receivedBytes } from '../frames/encode.js';
 import {
   FrameType,
   type IncomingFrame,
-  type OutgoingFrame,
+  type KeepAliveFrame,
   type Payload,
   type RequestType,
   type SetupFrame,
 } from '../frames/frame.js';
 import { overLimit, type Limits } from '../limits.js';
 import type { CancelTimer, Clock } from '../support/clock.js';
-import { dispatch } from './dispatch.js';
-import { toErrorFrame } from './error-frames.js';
+import { dispatch, dispatchPush, dispatchTooLarge } from './dispatch.js';
+import { fromErrorFrame, toErrorFrame } from './error-frames.js';
 import { Intake } from './intake.js';
 import { KeepAlive } from './keepalive.js';
-import { Leases } from './leases.js';
 import type { Link, LinkListener } from './link.js';
 import { MemoryAccount, type MemoryBudget, type MemoryHolder } from './memory.js';
 import { Outbox } from './outbox.js';
+import type { LeasePart, Parts, ResumePart } from './parts.js';
 import { PayloadSender, maxFrameBytes } from './payload-sender.js';
-import { Resumption, type ResumeOptions } from './resumption.js';
 import { StreamTable, type Role } from './stream-table.js';
 import { Stream, type StreamListener } from './stream.js';
-
-/** Room past `maxBufferedBytes` for the small frames that say so. */
-const CONTROL_FRAME_ALLOWANCE = 1024 * 1024;
 
 export interface EngineSettings {
   readonly limits: Limits;
   readonly clock: Clock;
   readonly fragmentSize?: number;
-  readonly resume?: ResumeOptions;
-  readonly budget?: MemoryBudget;
+  readonly budget: MemoryBudget;
 }
 
 /** What the client's SETUP laid down for both ends. */
-export type Terms = Pick<SetupFrame, 'keepAliveInterval' | 'maxLifetime' | 'resumeToken' | 'lease'>;
+export type Terms = Pick<SetupFrame, 'keepAliveInterval' | 'maxLifetime'>;
 
 export interface EngineListener {
   /** The listener answers through `stream`, and sets its own listener there. */
@@ -51,8 +53,8 @@ export interface EngineListener {
   /** The peer is closing, and lets the open streams finish. */
   onDraining(reason: RSocketError): void;
   onEngineClose(reason: RSocketError): void;
-  /** After the close, the last one-way handler has ended too. */
-  onFinished(): void;
+  /** The memory of this connection is needed, even if it has closed already. */
+  onEvicted(reason: RSocketError): void;
 }
 
 /**
@@ -66,14 +68,14 @@ export interface EngineListener {
 export class Engine implements LinkListener, MemoryHolder {
   readonly limits: Limits;
   readonly clock: Clock;
-  readonly streams: StreamTable;
+  readonly streams: StreamTable<Stream>;
   readonly outbox: Outbox;
   readonly sender: PayloadSender;
   readonly memory: MemoryAccount;
   readonly keepAlive: KeepAlive;
-  readonly intake = new Intake(this);
-  readonly resumption: Resumption | undefined;
-  readonly leases: Leases | undefined;
+  readonly intake: Intake = new Intake(this);
+  readonly resumption: ResumePart | undefined;
+  readonly leases: LeasePart | undefined;
   /** Whether the peer is nest-rsocket too, and reads an error's status and details. */
   peerIsNative = false;
   /** False on a client until the server has accepted its SETUP. */
@@ -87,17 +89,18 @@ export class Engine implements LinkListener, MemoryHolder {
     readonly role: Role,
     settings: EngineSettings,
     terms: Terms,
+    parts: Parts,
     readonly listener: EngineListener,
   ) {
     this.limits = settings.limits;
     this.clock = settings.clock;
     this.established = role === 'server';
-    this.resumption = terms.resumeToken && new Resumption(terms.resumeToken.slice(), settings.resume!);
-    this.leases = terms.lease ? new Leases(this.clock) : undefined;
+    this.resumption = parts.resumption;
+    this.leases = parts.leases;
     this.streams = new StreamTable(role);
     this.outbox = new Outbox(this.clock, this.resumption, this);
-    this.sender = new PayloadSender(this, settings.fragmentSize);
-    this.memory = new MemoryAccount(this, this.limits.maxBufferedBytes, settings.budget);
+    this.sender = new PayloadSender(this.outbox, this.limits, settings.fragmentSize);
+    this.memory = new MemoryAccount(this.limits.maxBufferedBytes, settings.budget, this);
     this.keepAlive = new KeepAlive(this, terms.keepAliveInterval, terms.maxLifetime);
   }
 
@@ -108,6 +111,11 @@ export class Engine implements LinkListener, MemoryHolder {
   /** Whether so much output waits that no new work should add to it. */
   get isBackedUp(): boolean {
     return this.outbox.unsentBytes > this.limits.maxBufferedBytes / 4;
+  }
+
+  /** Only one end may wait for the other to read, or both could wait for ever. */
+  get mayWaitForOutput(): boolean {
+    return this.role === 'server' && this.outbox.drainsByItself;
   }
 
   /** Starts writing to `link`. */
@@ -122,23 +130,21 @@ export class Engine implements LinkListener, MemoryHolder {
   start(): void {
     this.outbox.link?.listen(this, maxFrameBytes(this.limits));
     this.keepAlive.start();
+    // SETUP has no acknowledgement, but a server answers a KEEPALIVE only once it has accepted.
+    if (!this.established) this.keepAlive.ask();
+    this.leases?.open();
   }
 
   /** A stream whose first `send` is the request. */
   open(kind: RequestType, requestN: number, listener: StreamListener): Stream {
     const stream = new Stream(this, kind, true, requestN);
     stream.listener = listener;
-    this.leases?.received.use();
     if (kind === FrameType.REQUEST_CHANNEL) this.streams.add(stream);
     return stream;
   }
 
-  send(frame: OutgoingFrame, maxBytes?: number): void {
-    if (!this.closedBy) this.outbox.push(frame, maxBytes);
-  }
-
   sendError(streamId: number, error: RSocketError): void {
-    this.send(toErrorFrame(streamId, error, this.peerIsNative));
+    this.outbox.push(toErrorFrame(streamId, error, this.peerIsNative));
   }
 
   /** Gives the link up. A resumable session then waits for another, and any other ends. */
@@ -147,9 +153,8 @@ export class Engine implements LinkListener, MemoryHolder {
     if (!resumption || !this.established || this.drainingFor) return this.destroy(this.drainingFor ?? reason);
     if (!outbox.link) return;
     outbox.detach()?.destroy();
-    this.keepAlive.stop();
-    this.leases?.reset();
-    const { sessionTimeout } = resumption.options;
+    this.unlink();
+    const { sessionTimeout } = resumption;
     const expired = `${reason.message}. It was not resumed within resume.sessionTimeout (${sessionTimeout})`;
     this.cancelExpiry = this.clock.after(sessionTimeout, () =>
       this.destroy(connectionError(expired, reason)),
@@ -194,15 +199,19 @@ export class Engine implements LinkListener, MemoryHolder {
   }
 
   evict(): void {
-    const what = "This connection holds the most, and the server's total";
-    this.destroy(overLimit(what, 'maxTotalBufferedBytes', this.limits, ErrorCode.CONNECTION_ERROR), true);
+    const what = 'This connection holds the most, and the total';
+    const error = overLimit(what, 'maxTotalBufferedBytes', this.limits, ErrorCode.CONNECTION_ERROR);
+    this.destroy(error, true);
+    this.listener.onEvicted(error);
   }
 
   onFrame(frame: IncomingFrame): boolean {
     if (this.intake.mustWait(frame)) return false;
     if (this.resumption && frame.streamId !== 0) this.resumption.receivedPosition += receivedBytes(frame);
     try {
-      dispatch(this, frame);
+      const isKnown = frame.type !== FrameType.SKIPPED && frame.type !== FrameType.EXT;
+      if (isKnown && frame.streamId !== 0) dispatch(this, frame);
+      else this.onConnectionFrame(frame);
     } catch (error) {
       this.destroy(connectionError('Internal error while handling a frame', error), true);
     }
@@ -229,30 +238,68 @@ export class Engine implements LinkListener, MemoryHolder {
     this.loseLink(connectionError(`The connection was lost: ${reason}`, cause));
   }
 
-  onConnectionError(error: RSocketError): void {
+  onStreamEnd(stream: Stream): void {
+    this.streams.delete(stream);
+    this.outbox.turns.leave(stream);
+    if (!stream.isRequester) this.leases?.onChange();
+    if (this.closesWhenIdle) this.outbox.scheduleFlush();
+  }
+
+  onFlushed(): void {
+    if (this.closedBy) return;
+    if (this.outbox.link && this.resumption?.takeTurnToAsk()) this.keepAlive.ask();
+    this.intake.readOn();
+    this.checkMemory();
+    this.listener.onCapacity();
+    const isIdle = this.streams.size === 0 && this.outbox.unsentBytes === 0 && !this.outbox.link?.isPaused;
+    if (this.closesWhenIdle && isIdle) this.close(this.drainingFor!);
+  }
+
+  /** One that the switch does not mention makes no sense here, and the specification says to ignore it. */
+  private onConnectionFrame(frame: IncomingFrame): void {
+    switch (frame.type) {
+      case FrameType.KEEPALIVE:
+        return this.onKeepAlive(frame);
+      case FrameType.LEASE:
+        this.leases?.received.replace(frame);
+        return this.listener.onCapacity();
+      case FrameType.ERROR:
+        if (this.established && isHandshakeCode(frame.code)) return;
+        return this.onConnectionError(fromErrorFrame(frame));
+      case FrameType.METADATA_PUSH:
+        return dispatchPush(this, frame.metadata);
+      case FrameType.RESUME:
+        if (this.role === 'server') this.close(connectionError('RESUME must be the first frame'));
+        return;
+      case FrameType.EXT:
+        return this.onNotUnderstood(frame.ignorable, `extension ${frame.extendedType}`);
+      case FrameType.SKIPPED:
+        if (frame.reason === 'not understood') {
+          this.onNotUnderstood(frame.ignorable, `frame type ${frame.wireType}`);
+        } else if (!dispatchTooLarge(this, frame)) {
+          this.close(overLimit('A frame', 'maxPayloadBytes', this.limits, ErrorCode.CONNECTION_ERROR));
+        }
+    }
+  }
+
+  private onKeepAlive(frame: KeepAliveFrame): void {
+    this.keepAlive.onFrame(frame);
+    this.resumption?.acknowledge(frame.receivedPosition);
+    if (this.resumption) this.outbox.scheduleFlush();
+    if (this.established) return;
+    this.established = true;
+    this.listener.onEstablished();
+  }
+
+  private onConnectionError(error: RSocketError): void {
     if (!hasCode(error, ErrorCode.CONNECTION_CLOSE)) return this.destroy(error);
     const isNews = !this.drainingFor;
     this.closeWhenIdle(error);
     if (isNews) this.listener.onDraining(error);
   }
 
-  onStreamEnd(stream: Stream, heldBytes: number): void {
-    this.streams.delete(stream);
-    this.outbox.turns.leave(stream);
-    this.memory.release(heldBytes);
-    if (this.closedBy) return stream.isOneWay ? this.finishIfIdle() : undefined;
-    if (!stream.isRequester) this.leases?.onChange?.();
-    if (this.intake.waitsForHandlers || this.closesWhenIdle) this.outbox.scheduleFlush();
-  }
-
-  onFlushed(): void {
-    if (this.closedBy) return;
-    if (this.outbox.link && this.resumption?.takeTurnToAsk()) this.keepAlive.send(true);
-    this.intake.readOn();
-    this.checkMemory();
-    this.listener.onCapacity();
-    const isIdle = this.streams.size === 0 && this.outbox.unsentBytes === 0 && !this.outbox.link?.isPaused;
-    if (this.closesWhenIdle && isIdle) this.close(this.drainingFor!);
+  private onNotUnderstood(ignorable: boolean, what: string): void {
+    if (!ignorable) this.close(connectionError(`Unsupported ${what} without the IGNORE flag`));
   }
 
   private closeWhenIdle(reason: RSocketError): void {
@@ -262,24 +309,23 @@ export class Engine implements LinkListener, MemoryHolder {
   }
 
   private checkMemory(): void {
-    if (!this.memory.hasRoom(-CONTROL_FRAME_ALLOWANCE)) {
+    // A peer that asks for KEEPALIVEs and reads none.
+    if (this.outbox.connectionFrames.byteLength > this.limits.maxBufferedBytes + maxFrameBytes(this.limits)) {
       this.destroy(overLimit('Unread output', 'maxBufferedBytes', this.limits, ErrorCode.CONNECTION_ERROR));
     }
     this.memory.report(this.outbox.link?.bufferedBytes ?? 0);
   }
 
-  private finish(reason: RSocketError): void {
+  private unlink(): void {
     this.keepAlive.stop();
+    this.intake.stop();
+    this.leases?.unlink();
+  }
+
+  private finish(reason: RSocketError): void {
+    this.unlink();
     this.cancelExpiry?.();
     for (const stream of this.streams.all()) stream.onConnectionEnd(reason);
     this.listener.onEngineClose(reason);
-    this.finishIfIdle();
-  }
-
-  /** One-way handlers outlive their connection, and count against the server's limits until they end. */
-  private finishIfIdle(): void {
-    if (this.streams.size > 0) return this.memory.report(0);
-    this.memory.close();
-    this.listener.onFinished();
   }
 }

@@ -1,50 +1,84 @@
-import { FrameType, isRequestType, payloadBytes, type IncomingFrame } from '../frames/frame.js';
-import type { Engine } from './engine.js';
+import { FrameType, isRequestType, type IncomingFrame } from '../frames/frame.js';
+import type { Limits } from '../limits.js';
+import type { CancelTimer, Clock } from '../support/clock.js';
+import type { MemoryAccount } from './memory.js';
+import type { Outbox } from './outbox.js';
 
 /** Requests started before their handlers get a chance to answer. */
-const BURST = 16;
+export const BURST = 16;
+
+export interface IntakeHost {
+  readonly clock: Clock;
+  readonly limits: Limits;
+  readonly memory: MemoryAccount;
+  readonly outbox: Pick<Outbox, 'link' | 'scheduleFlush' | 'unsentBytes'>;
+  readonly mayWaitForOutput: boolean;
+  readonly streams: { get(id: number): { readonly wouldKeepItem: boolean } | undefined };
+}
 
 /**
- * Decides when to stop reading. Credit paces items, but nothing in the protocol paces new requests
- * short of a lease, so the socket has to.
+ * Decides when to stop reading. Nothing in the protocol paces new requests short of a lease, and credit
+ * counts items of any size. So when memory runs out, the socket has to slow the peer.
  */
 export class Intake {
-  /** Whether reading waits for this end's own handlers, so that the peer's silence means nothing. */
-  waitsForHandlers = false;
   private burst = 0;
+  private cancelTimer: CancelTimer | undefined;
+  private isStuck = false;
 
-  constructor(private readonly engine: Engine) {}
+  constructor(private readonly host: IntakeHost) {}
+
+  /** Whether reading waits for this end's own application, so that the peer's silence means nothing. */
+  get isWaiting(): boolean {
+    return this.cancelTimer !== undefined;
+  }
 
   /** After a yes, the engine is woken when it is worth asking again. */
   mustWait(frame: IncomingFrame): boolean {
-    const isPush = frame.type === FrameType.METADATA_PUSH;
-    const isRequest = isPush || isRequestType(frame.type);
+    const { host } = this;
+    const isRequest = frame.type === FrameType.METADATA_PUSH || isRequestType(frame.type);
+    if (!host.memory.isFull) this.isStuck = false;
+    else if (this.lacksRoom(frame, isRequest)) return this.wait();
+    if (this.cancelTimer) this.stop();
     if (!isRequest && frame.type !== FrameType.KEEPALIVE) return false;
-    // Only one end may wait for the other to read, or both could wait for ever.
-    const { engine } = this;
-    if (engine.role === 'server' && engine.isBackedUp && engine.outbox.drainsByItself) return true;
-    if (!isRequest) return false;
-
-    if (isPush) this.waitsForHandlers = this.isFull(frame.metadata.length);
-    else this.waitsForHandlers = frame.type === FrameType.REQUEST_FNF && this.isFull(payloadBytes(frame));
-    if (this.waitsForHandlers) return true;
+    // Even a refusal or an answer to a KEEPALIVE adds to what the peer does not read.
+    if (host.outbox.unsentBytes > host.limits.maxBufferedBytes && host.mayWaitForOutput) return true;
 
     // One read can hold thousands of requests whose answers are each far larger than it.
-    if (++this.burst <= BURST) return false;
-    engine.clock.afterPromises(this.readOn);
+    if (!isRequest || ++this.burst <= BURST) return false;
+    host.clock.afterPromises(this.readOn);
     return true;
   }
 
   /** Starts a new burst. The end of a read does not: on a WebSocket, each frame is a read of its own. */
   readonly readOn = (): void => {
     this.burst = 0;
-    this.waitsForHandlers = false;
-    this.engine.outbox.link?.resume();
+    this.host.outbox.link?.resume();
   };
 
-  /** A one-way request cannot be refused to its sender, so it waits for a running one to finish. */
-  private isFull(byteCount: number): boolean {
-    const { streams, limits, memory } = this.engine;
-    return streams.runningOneWay > 0 && (streams.incoming >= limits.maxStreams || !memory.hasRoom(byteCount));
+  stop(): void {
+    this.cancelTimer?.();
+    this.cancelTimer = this.host.memory.onRelease = undefined;
+  }
+
+  private lacksRoom({ type, streamId }: IncomingFrame, isRequest: boolean): boolean {
+    const { memory, outbox, streams } = this.host;
+    const isKept = isRequest || (type === FrameType.PAYLOAD && streams.get(streamId)?.wouldKeepItem);
+    if (!isKept || outbox.link?.hasEnded) return false;
+    // What would free the memory may lie behind this frame. So after a long wait, a request that can be
+    // refused is, and anything else borrows from the total.
+    const isRefusable = isRequestType(type) && type !== FrameType.REQUEST_FNF;
+    return !this.isStuck || (!isRefusable && memory.isTight);
+  }
+
+  private wait(): true {
+    if (this.cancelTimer) return true;
+    const { clock, limits, memory, outbox } = this.host;
+    memory.onRelease = () => outbox.scheduleFlush();
+    this.cancelTimer = clock.after(limits.waitTimeout, () => {
+      this.isStuck = true;
+      outbox.scheduleFlush();
+    });
+    outbox.scheduleFlush();
+    return true;
   }
 }

@@ -1,8 +1,9 @@
-import { connectionError } from '../errors.js';
+import { connectionError, type RSocketError } from '../errors.js';
 import { FrameType, type KeepAliveFrame } from '../frames/frame.js';
 import { NO_BYTES } from '../support/bytes.js';
-import type { CancelTimer } from '../support/clock.js';
-import type { Engine } from './engine.js';
+import type { CancelTimer, Clock } from '../support/clock.js';
+import type { Outbox } from './outbox.js';
+import type { Role } from './stream-table.js';
 
 /** The interval is the client's choice, and must not let it keep a server busy. */
 const MIN_INTERVAL = 10;
@@ -14,27 +15,39 @@ export interface KeepAliveOptions {
   lifetime: number;
 }
 
+export interface KeepAliveHost {
+  readonly role: Role;
+  readonly clock: Clock;
+  readonly outbox: Pick<Outbox, 'push'>;
+  readonly intake: { readonly isWaiting: boolean };
+  readonly resumption: { readonly receivedPosition: number } | undefined;
+  loseLink(reason: RSocketError): void;
+}
+
 /**
  * Sends and answers KEEPALIVE frames, and watches for a dead link. Any input counts as a sign of life:
  * on a slow link, the peer's KEEPALIVE may wait behind its data for longer than the lifetime.
  */
 export class KeepAlive {
+  /** Answers come in order, so these two tell how far the peer has read. */
+  asks = 0;
+  answers = 0;
   private lastHeard = 0;
-  private answered = false;
+  private lastAsked = 0;
+  private wasAsked = false;
   private cancel: CancelTimer | undefined;
 
   constructor(
-    private readonly engine: Engine,
+    private readonly host: KeepAliveHost,
     private readonly interval: number,
     private readonly lifetime: number,
   ) {}
 
   start(): void {
+    this.answers = this.asks;
     this.heard();
     // rsocket-java sends an interval of 0 to turn keepalive off.
     if (this.interval > 0) this.schedule();
-    // SETUP has no acknowledgement, but a server answers a KEEPALIVE only once it has accepted.
-    if (!this.engine.established) this.send(true);
   }
 
   stop(): void {
@@ -43,50 +56,48 @@ export class KeepAlive {
   }
 
   heard(): void {
-    this.lastHeard = this.engine.clock.now();
+    this.lastHeard = this.host.clock.now();
   }
 
-  send(respond: boolean, data = NO_BYTES): void {
-    const receivedPosition = this.engine.resumption?.receivedPosition ?? 0;
-    this.engine.send({ type: FrameType.KEEPALIVE, streamId: 0, respond, receivedPosition, data });
+  ask(): void {
+    this.asks++;
+    this.lastAsked = this.host.clock.now();
+    this.send(true, NO_BYTES);
   }
 
-  onFrame({ respond, receivedPosition, data }: KeepAliveFrame): void {
-    const { engine } = this;
-    if (respond) {
-      this.answered = true;
-      this.send(false, data);
-    }
-    if (engine.resumption) {
-      engine.resumption.acknowledge(receivedPosition);
-      engine.outbox.scheduleFlush();
-    }
-    if (engine.established) return;
-    engine.established = true;
-    engine.listener.onEstablished();
+  onFrame({ respond, data }: KeepAliveFrame): void {
+    if (!respond) return void (this.answers = Math.min(this.answers + 1, this.asks));
+    this.wasAsked = true;
+    this.send(false, data);
+  }
+
+  private send(respond: boolean, data: Uint8Array): void {
+    const receivedPosition = this.host.resumption?.receivedPosition ?? 0;
+    this.host.outbox.push({ type: FrameType.KEEPALIVE, streamId: 0, respond, receivedPosition, data });
   }
 
   private get isSilent(): boolean {
-    return this.lifetime > 0 && this.engine.clock.now() - this.lastHeard >= this.lifetime;
+    return this.lifetime > 0 && this.host.clock.now() - this.lastHeard >= this.lifetime;
   }
 
   private schedule(): void {
-    this.cancel = this.engine.clock.after(Math.max(this.interval, MIN_INTERVAL), () => this.onDue());
+    this.cancel = this.host.clock.after(Math.max(this.interval, MIN_INTERVAL), () => this.onDue());
   }
 
   private onDue(): void {
-    const { engine } = this;
+    const { host } = this;
     this.schedule();
-    if (engine.intake.waitsForHandlers) this.heard();
-    // A server speaks up only when the client's KEEPALIVE is stuck behind an upload.
-    if (engine.role === 'client' || !this.answered) this.send(engine.role === 'client');
-    this.answered = false;
-    // After this process was blocked, timers run before the input that waited meanwhile.
-    if (this.isSilent) engine.clock.nextTurn(() => this.giveUpIfSilent());
+    if (host.intake.isWaiting) this.heard();
+    // Silence counts once a question has gone unanswered. After this process was blocked, timers run
+    // before the input that waited meanwhile.
+    if (this.isSilent && this.lastAsked >= this.lastHeard) host.clock.nextTurn(() => this.giveUpIfSilent());
+    // A server asks only a client that has not: one in a background tab, or one stuck behind its upload.
+    if (host.role === 'client' || !this.wasAsked) this.ask();
+    this.wasAsked = false;
   }
 
   private giveUpIfSilent(): void {
     if (!this.cancel || !this.isSilent) return;
-    this.engine.loseLink(connectionError(`The peer was silent for ${this.lifetime} ms (keepAlive.lifetime)`));
+    this.host.loseLink(connectionError(`The peer was silent for ${this.lifetime} ms (keepAlive.lifetime)`));
   }
 }

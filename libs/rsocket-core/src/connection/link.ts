@@ -8,9 +8,6 @@ import type { CancelTimer, Clock } from '../support/clock.js';
 import { Queue } from '../support/queue.js';
 import type { Duplex, DuplexListener, Peer } from '../transports/transport.js';
 
-/** How long a closing link waits for its peer to take the last frames and close its side. */
-const LINGER = 2000;
-
 export interface LinkListener {
   /** Returning false leaves the frame unread and stops the link until `resume`. */
   onFrame(frame: IncomingFrame): boolean;
@@ -27,6 +24,10 @@ export interface LinkListener {
 export class Link implements DuplexListener {
   /** True from a write that filled the transport until it drains. */
   blocked = false;
+  /** How long a closing link waits for its peer to take the last frames and close its side. */
+  linger = 2000;
+  /** Whether the peer did not. */
+  wasCut = false;
   private readonly reader: FrameReader;
   private listener: LinkListener | undefined;
   /** Frames that were read and must be offered again, the next one last. */
@@ -58,6 +59,10 @@ export class Link implements DuplexListener {
 
   get writable(): boolean {
     return !this.blocked && !this.ended;
+  }
+
+  get hasEnded(): boolean {
+    return this.ended !== undefined;
   }
 
   get isPaused(): boolean {
@@ -111,7 +116,10 @@ export class Link implements DuplexListener {
     this.lastChunks = new Queue();
     if (this.ended) return;
     for (const chunk of chunks) this.lastChunks.push(chunk);
-    this.cancelLinger = this.clock.after(LINGER, () => this.duplex.destroy());
+    this.cancelLinger = this.clock.after(this.linger, () => {
+      this.wasCut = true;
+      this.duplex.destroy();
+    });
     this.duplex.resume();
     this.writeLastChunks(this.lastChunks);
   }

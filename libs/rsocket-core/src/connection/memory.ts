@@ -1,83 +1,99 @@
 import type { Limits } from '../limits.js';
 
+/** While the total is tight, a connection gets this much of its own limit. */
+const TIGHT_SHARE = 1 / 16;
+
 export interface MemoryHolder {
   /** Frames that wait for the socket. */
   readonly queuedBytes: number;
-  /** The server is over its total, and this connection holds the most. */
+  /** The total is over its limit, and this connection holds the most. */
   evict(): void;
 }
 
-/** What all connections of a server hold together. */
+/** What all connections of a server or a client hold together. */
 export class MemoryBudget {
   byteLength = 0;
-  private readonly holders = new Set<MemoryAccount>();
+  readonly accounts = new Set<MemoryAccount>();
 
   constructor(private readonly limits: Limits) {}
 
-  open(account: MemoryAccount): void {
-    this.holders.add(account);
-  }
-
-  close(account: MemoryAccount): void {
-    if (this.holders.delete(account)) this.byteLength -= account.reported;
+  /** Past half, peers are slowed so that none has to be closed. */
+  get isTight(): boolean {
+    return this.byteLength > this.limits.maxTotalBufferedBytes / 2;
   }
 
   add(byteCount: number): void {
     this.byteLength += byteCount;
-    while (this.byteLength > this.limits.maxTotalBufferedBytes && this.holders.size > 0) {
-      let largest: MemoryAccount | undefined;
-      for (const account of this.holders) {
-        if (!largest || account.reported > largest.reported) largest = account;
-      }
-      largest!.close();
-      largest!.holder.evict();
+    while (byteCount > 0 && this.byteLength > this.limits.maxTotalBufferedBytes) {
+      const largest = [...this.accounts].reduce((a, b) => (b.reported > a.reported ? b : a));
+      largest.close();
+      largest.holder?.evict();
     }
   }
 }
 
-/** What one connection holds for its peer. */
+/** What one connection holds for its peer, by what makes it go again. */
 export class MemoryAccount {
+  /** Requests and unread items. The application frees them, so reading may wait for that. */
+  input = 0;
+  /** Fragments, which only more reading frees. */
+  unfinished = 0;
+  /** Output that cannot be paused, and waits for credit or a lease. */
+  backlog = 0;
+  /** Running streams and channels, which need more input to finish. */
+  aside = 0;
+  /** Not held yet: what the credit that this end has granted is expected to bring. */
+  promised = 0;
   /** This account's share of the budget, as of the last `report`. */
   reported = 0;
-  /** Requests in progress, fragments, and items that wait for credit or for their reader. */
-  private held = 0;
+  /** Set while reading waits. */
+  onRelease: (() => void) | undefined;
 
   constructor(
-    readonly holder: MemoryHolder,
-    private readonly limit: number,
-    private budget: MemoryBudget | undefined,
+    private readonly maxBytes: number,
+    private budget?: MemoryBudget,
+    readonly holder?: MemoryHolder,
   ) {
-    budget?.open(this);
+    budget?.accounts.add(this);
   }
 
   get byteLength(): number {
-    return this.held + this.holder.queuedBytes;
+    return this.input + this.unfinished + this.backlog + this.aside + (this.holder?.queuedBytes ?? 0);
   }
 
-  hasRoom(byteCount: number): boolean {
-    return this.byteLength + byteCount <= this.limit;
+  get isTight(): boolean {
+    return this.budget?.isTight === true;
   }
 
-  hold(byteCount: number): boolean {
-    if (!this.hasRoom(byteCount)) return false;
-    this.held += byteCount;
+  get limit(): number {
+    return this.isTight ? this.maxBytes * TIGHT_SHARE : this.maxBytes;
+  }
+
+  get isFull(): boolean {
+    return this.input >= this.limit;
+  }
+
+  releaseInput(byteCount: number): void {
+    this.input -= byteCount;
+    this.onRelease?.();
+  }
+
+  /** False if there is no room, unless room `isOwed`. */
+  addBacklog(byteCount: number, isOwed = false): boolean {
+    if (!isOwed && this.backlog + byteCount > this.maxBytes) return false;
+    this.backlog += byteCount;
     return true;
-  }
-
-  release(byteCount: number): void {
-    this.held -= byteCount;
   }
 
   /** Brings the budget up to date, which may evict a connection. Done once a read and once a flush. */
   report(unreadBytes: number): void {
     const change = this.byteLength + unreadBytes - this.reported;
-    if (change === 0 || !this.budget) return;
     this.reported += change;
-    this.budget.add(change);
+    this.budget?.add(change);
   }
 
   close(): void {
-    this.budget?.close(this);
+    if (this.budget?.accounts.delete(this)) this.budget.byteLength -= this.reported;
     this.budget = undefined;
   }
 }

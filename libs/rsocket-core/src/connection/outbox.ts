@@ -5,7 +5,7 @@ import type { Clock } from '../support/clock.js';
 import { Queue } from '../support/queue.js';
 import { MIN_SPARE_BYTES, release } from '../support/spare-memory.js';
 import type { Link } from './link.js';
-import type { Resumption } from './resumption.js';
+import type { ResumePart } from './parts.js';
 import { Turns } from './turns.js';
 
 const FRAMES_PER_CLOCK_READ = 16;
@@ -20,18 +20,19 @@ type WrittenCallback = (error?: RSocketError) => void;
 export class Outbox {
   link: Link | undefined;
   readonly turns: Turns = new Turns(this);
-  private readonly connectionFrames = new FrameQueue();
+  readonly connectionFrames = new FrameQueue();
   private readonly streamFrames = new FrameQueue();
   private readonly waiting = new Queue<{ position: number; callback: WrittenCallback }>();
   private writtenBytes = 0;
   private bytesInTransport = 0;
+  private closed = false;
   private scheduled = false;
   private turnStart = 0;
   private turnFrames = 0;
 
   constructor(
     private readonly clock: Clock,
-    private readonly resumption: Resumption | undefined,
+    private readonly resumption: ResumePart | undefined,
     private readonly owner: { onFlushed(): void },
   ) {}
 
@@ -46,7 +47,7 @@ export class Outbox {
   /** Whether reading can stop until the queue has shrunk. A full resume buffer shrinks only by reading. */
   get drainsByItself(): boolean {
     const { link } = this;
-    return link !== undefined && (link.blocked || link.writable) && !this.resumption?.isFull;
+    return link !== undefined && (link.blocked || link.writable) && this.resumption?.room !== 0;
   }
 
   /** The bytes of all stream frames so far, written or not. */
@@ -55,6 +56,7 @@ export class Outbox {
   }
 
   push(frame: OutgoingFrame, maxBytes?: number): void {
+    if (this.closed) return;
     (frame.streamId === 0 ? this.connectionFrames : this.streamFrames).push(frame, maxBytes);
     if (!this.scheduled) this.scheduleFlush();
     else if (++this.turnFrames % FRAMES_PER_CLOCK_READ === 0) this.checkTurn();
@@ -95,6 +97,7 @@ export class Outbox {
   /** Empties the outbox for good. With `delivering`, the caller hands the chunks to the link. */
   close(error: RSocketError, delivering: boolean): Uint8Array[] {
     const chunks = [...this.connectionFrames.take(Infinity), ...this.streamFrames.take(Infinity)];
+    this.closed = true;
     this.detach();
     this.resumption?.acknowledge(Infinity);
     while (this.waiting.length > 0) this.waiting.shift()!.callback(delivering ? undefined : error);

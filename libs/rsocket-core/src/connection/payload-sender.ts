@@ -11,8 +11,8 @@ import {
 } from '../frames/frame.js';
 import { overLimit, type Limits } from '../limits.js';
 import { toBytes, utf8Length } from '../support/bytes.js';
-import type { Engine } from './engine.js';
 import type { Link } from './link.js';
+import type { Outbox } from './outbox.js';
 
 /** Boot's WebFlux endpoint takes messages of 64 KiB, and rsocket-java joins no WebSocket fragments. */
 const WEBSOCKET_FRAGMENT_SIZE = 64 * 1024;
@@ -25,12 +25,13 @@ export function maxFrameBytes({ maxPayloadBytes, maxSetupBytes }: Limits): numbe
   return Math.min(payload + MAX_PAYLOAD_OVERHEAD, MAX_FRAME_BYTES);
 }
 
-/** Sends what the application made, within the limits and in fragments if need be. Throws past a limit. */
+/** Sends what the application made, in fragments if need be. Throws for a payload that is too large. */
 export class PayloadSender {
   private fragmentBytes = MAX_FRAME_BYTES;
 
   constructor(
-    private readonly engine: Engine,
+    private readonly outbox: Pick<Outbox, 'push'>,
+    private readonly limits: Limits,
     private readonly fragmentSize: number | undefined,
   ) {}
 
@@ -40,13 +41,12 @@ export class PayloadSender {
   }
 
   send(frame: PayloadFrame<Content>): void {
-    const { engine } = this;
     const byteCount = (frame.metadata?.length ?? 0) + this.dataBytes(frame);
-    this.checkRoom(byteCount);
+    this.checkSize(byteCount);
     const maxBytes = byteCount + MAX_PAYLOAD_OVERHEAD;
-    if (maxBytes <= this.fragmentBytes) return engine.send(frame, maxBytes);
+    if (maxBytes <= this.fragmentBytes) return this.outbox.push(frame, maxBytes);
     for (const part of fragment({ ...frame, data: toBytes(frame.data) }, this.fragmentBytes)) {
-      engine.send(part);
+      this.outbox.push(part);
     }
   }
 
@@ -54,28 +54,21 @@ export class PayloadSender {
     if (metadata.length + MAX_PAYLOAD_OVERHEAD > MAX_FRAME_BYTES) {
       throw invalid('A metadata push cannot be fragmented, so it must stay under 16 MiB');
     }
-    this.checkRoom(metadata.length);
-    this.engine.send({ type: FrameType.METADATA_PUSH, streamId: 0, metadata });
+    this.checkSize(metadata.length);
+    this.outbox.push({ type: FrameType.METADATA_PUSH, streamId: 0, metadata });
   }
 
   /** Short text is not measured. Its worst case will do, unless that would pass a limit. */
   private dataBytes(frame: PayloadFrame<Content>): number {
     const { data } = frame;
     if (typeof data !== 'string') return data.length;
-    const { limits, memory } = this.engine;
-    const worstCase = payloadBytes(frame) * 3;
     const mayEstimate =
-      data.length <= MAX_UNMEASURED_TEXT && worstCase <= limits.maxPayloadBytes && memory.hasRoom(worstCase);
+      data.length <= MAX_UNMEASURED_TEXT && payloadBytes(frame) * 3 <= this.limits.maxPayloadBytes;
     return mayEstimate ? data.length * 3 : utf8Length(data);
   }
 
-  private checkRoom(byteCount: number): void {
-    const { limits, memory } = this.engine;
-    if (byteCount > limits.maxPayloadBytes) {
-      throw overLimit('The payload', 'maxPayloadBytes', limits, ErrorCode.INVALID);
-    }
-    if (!memory.hasRoom(byteCount)) {
-      throw overLimit('Unsent output', 'maxBufferedBytes', limits, ErrorCode.APPLICATION_ERROR);
-    }
+  private checkSize(byteCount: number): void {
+    if (byteCount <= this.limits.maxPayloadBytes) return;
+    throw overLimit('The payload', 'maxPayloadBytes', this.limits, ErrorCode.INVALID);
   }
 }

@@ -1,16 +1,15 @@
 import { MAX_INT31 } from '../support/options.js';
 import { SlotMap } from '../support/slot-map.js';
-import type { Stream } from './stream.js';
 
 export type Role = 'client' | 'server';
 
 /** A connection's live streams, and the ids for new ones: odd from the client, even from the server. */
-export class StreamTable {
+export class StreamTable<Stream extends { id: number; key: number; readonly isRequester: boolean }> {
   /** The peer's requests, one-way ones included. */
   incoming = 0;
   outgoing = 0;
-  /** Fire-and-forget and metadata push handlers that are running. They end with no help from the peer. */
-  runningOneWay = 0;
+  /** The peer's one-way requests that have arrived whole, and wait or run. */
+  oneWay = 0;
   private readonly byId = new SlotMap<Stream>();
   /** Streams that no frame can address: a channel that waits for its first item, a one-way handler. */
   private unlisted: SlotMap<Stream> | undefined;
@@ -68,7 +67,7 @@ export class StreamTable {
       this.outgoing += change;
     } else {
       this.incoming += change;
-      if (stream.id === 0) this.runningOneWay += change;
+      if (stream.id === 0) this.oneWay += change;
     }
   }
 }

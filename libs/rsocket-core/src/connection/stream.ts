@@ -9,17 +9,40 @@ import {
   type PayloadFrame,
   type RequestType,
 } from '../frames/frame.js';
-import { overLimit } from '../limits.js';
+import { overLimit, type Limits } from '../limits.js';
 import { NO_BYTES } from '../support/bytes.js';
 import { MAX_INT31 } from '../support/options.js';
-import type { Engine } from './engine.js';
+import type { MemoryAccount } from './memory.js';
+import type { Outbox } from './outbox.js';
+import type { LeasePart } from './parts.js';
+import type { PayloadSender } from './payload-sender.js';
+import type { StreamTable } from './stream-table.js';
 
 /** rsocket-java reads the largest request-n as "no limit" and never tops it up. */
 export const UNBOUNDED = MAX_INT31;
 
+const REASSEMBLY_OVERHEAD = 512;
+
 export type StreamKind = RequestType | FrameType.METADATA_PUSH;
 
+export interface StreamHost {
+  readonly limits: Limits;
+  readonly memory: MemoryAccount;
+  readonly leases: LeasePart | undefined;
+  readonly streams: StreamTable<Stream>;
+  readonly outbox: Pick<Outbox, 'push' | 'scheduleFlush' | 'turns'>;
+  readonly sender: Pick<PayloadSender, 'send'>;
+  readonly listener: {
+    onRequest(stream: Stream, payload: Payload): void;
+    onDropped(error: RSocketError): void;
+  };
+  sendError(streamId: number, error: RSocketError): void;
+  onStreamEnd(stream: Stream): void;
+}
+
 export interface StreamListener {
+  /** Where items wait for their reader. */
+  readonly inbox: { readonly wouldKeepItem: boolean } | undefined;
   onPayload(payload: Payload): void;
   /** The inbound half ended normally. */
   onComplete(): void;
@@ -60,10 +83,9 @@ export class Stream {
   /** Whether the request has gone out, or has come in whole. */
   private opened = false;
   private fragments: Reassembly | undefined;
-  private heldBytes = 0;
 
   constructor(
-    private readonly engine: Engine,
+    private readonly host: StreamHost,
     readonly kind: StreamKind,
     readonly isRequester: boolean,
     requestN: number,
@@ -80,21 +102,26 @@ export class Stream {
     return this.kind === FrameType.REQUEST_FNF || this.kind === FrameType.METADATA_PUSH;
   }
 
-  /** Whether to produce an item now. After a no, `onReady` follows when that may have changed. */
-  isReady(): boolean {
-    return this.sending && this.credit > 0 && this.engine.outbox.turns.take(this);
+  /** Whether the next PAYLOAD would start an item that has to wait for its reader. */
+  get wouldKeepItem(): boolean {
+    return this.receiving && !this.fragments && this.listener?.inbox?.wouldKeepItem === true;
   }
 
-  /** Sends an item, for which there must be credit. Throws if a limit forbids it. */
+  /** Whether to produce an item now. After a no, `onReady` follows when that may have changed. */
+  isReady(): boolean {
+    return this.sending && this.credit > 0 && this.host.outbox.turns.take(this);
+  }
+
+  /** Sends an item, for which there must be credit. Throws if it is too large. */
   send(metadata: Uint8Array | undefined, data: Content, last: boolean): void {
     if (!this.sending) return;
     const isRequest = !this.opened;
     const type = isRequest ? (this.kind as RequestType) : FrameType.PAYLOAD;
-    const streamId = isRequest ? this.engine.streams.nextId() : this.id;
+    const streamId = isRequest ? this.host.streams.nextId() : this.id;
     let flags = isRequest ? 0 : Flag.NEXT;
     if (last && (!isRequest || type === FrameType.REQUEST_CHANNEL)) flags |= Flag.COMPLETE;
-    if (last && this.isAlone) this.engine.outbox.scheduleFlush(true);
-    this.engine.sender.send({
+    if (last && this.isAlone) this.host.outbox.scheduleFlush(true);
+    this.host.sender.send({
       type,
       streamId,
       flags,
@@ -113,7 +140,14 @@ export class Stream {
     if (!this.isOneWay) {
       const type = FrameType.PAYLOAD;
       const flags = Flag.COMPLETE;
-      this.engine.send({ type, streamId: this.id, flags, requestN: 0, metadata: undefined, data: NO_BYTES });
+      this.host.outbox.push({
+        type,
+        streamId: this.id,
+        flags,
+        requestN: 0,
+        metadata: undefined,
+        data: NO_BYTES,
+      });
     }
     this.closeOutbound();
   }
@@ -122,7 +156,7 @@ export class Stream {
   request(count: number): void {
     if (!this.receiving || this.granted === UNBOUNDED) return;
     this.granted = Math.min(this.granted + count, UNBOUNDED);
-    if (this.opened) this.engine.send({ type: FrameType.REQUEST_N, streamId: this.id, requestN: count });
+    if (this.opened) this.host.outbox.push({ type: FrameType.REQUEST_N, streamId: this.id, requestN: count });
   }
 
   /** A responder's CANCEL stops the requester's items and leaves its own half open. */
@@ -130,7 +164,7 @@ export class Stream {
     if (!this.receiving) return;
     this.receiving = false;
     this.dropFragments();
-    this.engine.send({ type: FrameType.CANCEL, streamId: this.id });
+    this.host.outbox.push({ type: FrameType.CANCEL, streamId: this.id });
     if (!this.sending) this.end(undefined);
   }
 
@@ -138,7 +172,7 @@ export class Stream {
   abort(error: RSocketError): void {
     if (this.ended) return;
     if (!this.isRequester) return this.fail(error);
-    if (this.opened) this.engine.send({ type: FrameType.CANCEL, streamId: this.id });
+    if (this.opened) this.host.outbox.push({ type: FrameType.CANCEL, streamId: this.id });
     this.end(error);
   }
 
@@ -147,30 +181,10 @@ export class Stream {
     if (this.ended) return;
     if (this.id !== 0 && !this.isOneWay) {
       // rsocket-java ignores an ERROR from a side that has completed; CANCEL still stops its items.
-      if (!this.sending) this.engine.send({ type: FrameType.CANCEL, streamId: this.id });
-      this.engine.sendError(this.id, told);
+      if (!this.sending) this.host.outbox.push({ type: FrameType.CANCEL, streamId: this.id });
+      this.host.sendError(this.id, told);
     }
     this.end(error);
-  }
-
-  /** Counts memory against the connection until `release` or the end. False if there is no room. */
-  hold(byteCount: number): boolean {
-    if (this.ended) return true;
-    if (!this.engine.memory.hold(byteCount)) return false;
-    this.heldBytes += byteCount;
-    return true;
-  }
-
-  release(byteCount: number): void {
-    if (this.ended) return;
-    this.heldBytes -= byteCount;
-    this.engine.memory.release(byteCount);
-  }
-
-  /** The error for a full connection. Before the handler has run, the request is merely rejected. */
-  overflow(what: string): RSocketError {
-    const code = this.opened || this.isRequester ? ErrorCode.APPLICATION_ERROR : ErrorCode.REJECTED;
-    return overLimit(what, 'maxBufferedBytes', this.engine.limits, code);
   }
 
   onPayloadFrame(frame: PayloadFrame): void {
@@ -207,7 +221,7 @@ export class Stream {
 
   onTooLarge(): void {
     if (!this.receiving) return;
-    this.refuse(overLimit('The payload', 'maxPayloadBytes', this.engine.limits, ErrorCode.INVALID));
+    this.refuse(overLimit('The payload', 'maxPayloadBytes', this.host.limits, ErrorCode.INVALID));
   }
 
   /** Ends both halves and tells the peer nothing. */
@@ -215,35 +229,44 @@ export class Stream {
     if (this.ended) return;
     this.ended = true;
     this.sending = this.receiving = false;
-    this.fragments = undefined;
-    this.engine.onStreamEnd(this, this.heldBytes);
+    this.dropFragments();
+    this.host.onStreamEnd(this);
     this.listener?.onStreamEnd(error);
   }
 
   /** Ends a stream over what the peer sent. A one-way request gets no answer, so the engine reports it. */
   refuse(error: RSocketError): void {
-    if (this.isOneWay) this.engine.listener.onDropped(error);
+    if (this.isOneWay) this.host.listener.onDropped(error);
     this.abort(error);
   }
 
   /** Whether the peer waits for this stream and no other, so that batching would only add latency. */
   private get isAlone(): boolean {
-    return this.engine.streams.size === (this.opened ? 1 : 0) && !this.isOneWay;
+    return this.host.streams.size === (this.opened ? 1 : 0) && !this.isOneWay;
   }
 
   private open(id: number): void {
     this.opened = true;
+    this.host.leases?.received.use();
     if (this.isOneWay) return;
-    if (this.kind === FrameType.REQUEST_CHANNEL) this.engine.streams.delete(this);
+    if (this.kind === FrameType.REQUEST_CHANNEL) this.host.streams.delete(this);
     this.id = id;
-    this.engine.streams.add(this);
+    this.host.streams.add(this);
   }
 
   private onFragment(frame: PayloadFrame, follows: boolean, complete: boolean): void {
+    const { limits, memory } = this.host;
+    // Its bookkeeping counts too, or empty first fragments would cost a peer nothing.
+    if (!this.fragments) memory.unfinished += REASSEMBLY_OVERHEAD;
     const fragments = (this.fragments ??= new Reassembly());
     const byteCount = payloadBytes(frame);
-    if (fragments.byteLength + byteCount > this.engine.limits.maxPayloadBytes) return this.onTooLarge();
-    if (!this.hold(byteCount)) return this.refuse(this.overflow('Unfinished input'));
+    if (fragments.byteLength + byteCount > limits.maxPayloadBytes) return this.onTooLarge();
+    // One payload alone always has room, as it would in one piece.
+    if (memory.unfinished - REASSEMBLY_OVERHEAD - fragments.byteLength > limits.maxBufferedBytes) {
+      const code = this.opened ? ErrorCode.APPLICATION_ERROR : ErrorCode.REJECTED;
+      return this.refuse(overLimit('Unfinished input', 'maxBufferedBytes', limits, code));
+    }
+    memory.unfinished += byteCount;
     fragments.add(frame);
     if (follows) return;
     this.dropFragments();
@@ -251,12 +274,12 @@ export class Stream {
   }
 
   private dropFragments(): void {
-    if (this.fragments) this.release(this.fragments.byteLength);
+    if (this.fragments) this.host.memory.unfinished -= REASSEMBLY_OVERHEAD + this.fragments.byteLength;
     this.fragments = undefined;
   }
 
   private deliver(payload: Payload, complete: boolean): void {
-    if (payloadBytes(payload) > this.engine.limits.maxPayloadBytes) return this.onTooLarge();
+    if (payloadBytes(payload) > this.host.limits.maxPayloadBytes) return this.onTooLarge();
     if (this.granted === 0) return this.refuse(invalid('The peer sent more items than were requested'));
     if (this.granted !== UNBOUNDED) this.granted--;
     if (!this.opened) return this.accept(payload, complete);
@@ -266,17 +289,15 @@ export class Stream {
   }
 
   private accept(request: Payload, complete: boolean): void {
-    // The handler keeps what was decoded from the request, so its size counts until the end.
-    if (!this.hold(payloadBytes(request))) return this.refuse(this.overflow('Input in progress'));
     this.opened = true;
     this.receiving = this.kind === FrameType.REQUEST_CHANNEL && !complete;
     if (this.isOneWay) {
       // On the wire this stream is over, and its id is free.
-      this.engine.streams.delete(this);
+      this.host.streams.delete(this);
       this.id = 0;
-      this.engine.streams.add(this);
+      this.host.streams.add(this);
     }
-    this.engine.listener.onRequest(this, request);
+    this.host.listener.onRequest(this, request);
   }
 
   private closeInbound(lastPayload: Payload | undefined): void {

@@ -1,6 +1,3 @@
-import type { Outbox } from './outbox.js';
-import type { Stream } from './stream.js';
-
 /** Sources pause once a turn has produced this much, which is what gives the event loop its turn. */
 const TURN_BYTES = 64 * 1024;
 /** The same for sources whose items are small and slow to make. */
@@ -8,14 +5,24 @@ const TURN_MILLISECONDS = 5;
 /** Streams woken per turn. Each may produce an item of any size before the next check. */
 const WAKE_BATCH = 32;
 
+interface Producer {
+  readonly listener: { onReady(): void } | undefined;
+}
+
+interface Output {
+  readonly link: { readonly writable: boolean } | undefined;
+  readonly position: number;
+  scheduleFlush(): void;
+}
+
 /** Shares the turns of the event loop, and the room in the socket, among a connection's streams. */
 export class Turns {
   /** The streams that wait for a turn to produce, longest first. */
-  private line: Set<Stream> | undefined;
+  private line: Set<Producer> | undefined;
   private endPosition = TURN_BYTES;
   private overdue = false;
 
-  constructor(private readonly outbox: Pick<Outbox, 'link' | 'position' | 'scheduleFlush'>) {}
+  constructor(private readonly outbox: Output) {}
 
   private get hasRoom(): boolean {
     const { outbox } = this;
@@ -23,13 +30,13 @@ export class Turns {
   }
 
   /** Whether `stream` may produce now. If not, it joins the line and hears `onReady` in its turn. */
-  take(stream: Stream): boolean {
+  take(stream: Producer): boolean {
     if (this.hasRoom) return true;
     (this.line ??= new Set()).add(stream);
     return false;
   }
 
-  leave(stream: Stream): void {
+  leave(stream: Producer): void {
     this.line?.delete(stream);
   }
 

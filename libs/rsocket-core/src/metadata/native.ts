@@ -11,7 +11,7 @@ export const NATIVE_MARK: MetadataEntry = {
   content: Uint8Array.of(1),
 };
 
-/** In a SETUP, the client can renew its credentials. In a metadata push, see `interactions/renewal.ts`. */
+/** In a SETUP, the client can renew its credentials. In a metadata push, see `session/renewal.ts`. */
 export const RENEWAL_MARK: MetadataEntry = {
   mimeType: 'message/x.nest-rsocket.renewal.v0',
   content: Uint8Array.of(1),

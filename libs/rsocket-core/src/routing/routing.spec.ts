@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { Routes } from '../interactions/routes.js';
+import { Routes } from '../responder/routes.js';
 import { RoutePattern, expandRoute } from './route-pattern.js';
 import { Router } from './router.js';
 

@@ -5,13 +5,13 @@ import { maxFrameBytes } from '../connection/payload-sender.js';
 import { ErrorCode, RSocketError, connectionError, hasCode, isHandshakeCode } from '../errors.js';
 import { encodeFrame, receivedBytes } from '../frames/encode.js';
 import { FrameType, type IncomingFrame, type ResumeFrame, type SetupFrame } from '../frames/frame.js';
-import { toPublicError, withCode } from '../interactions/masking.js';
-import type { Session, SessionOwner } from '../interactions/session.js';
-import type { Connection, Responder } from '../interactions/types.js';
 import { overLimit } from '../limits.js';
 import { NATIVE_ANSWER } from '../metadata/native.js';
+import { toPublicError, withCode } from '../responder/masking.js';
+import type { Session, SessionOwner } from '../session/session.js';
 import { ignore } from '../support/async.js';
 import type { CancelTimer } from '../support/clock.js';
+import type { Connection, Responder } from '../types.js';
 import { newSession, refusal } from './new-session.js';
 import type { ResumableSessions } from './resumable-sessions.js';
 
@@ -46,7 +46,7 @@ export class Handshake implements LinkListener, MemoryHolder {
     private readonly server: HandshakeOwner,
   ) {
     const { budget, clock, limits } = server.settings;
-    this.memory = new MemoryAccount(this, limits.maxBufferedBytes, budget);
+    this.memory = new MemoryAccount(limits.maxBufferedBytes, budget, this);
     this.cancelTimer = clock.after(limits.setupTimeout, () => {
       this.refuse(overLimit('The setup', 'setupTimeout', limits, ErrorCode.REJECTED_SETUP));
     });
@@ -122,7 +122,7 @@ export class Handshake implements LinkListener, MemoryHolder {
     } else if (frame.type === FrameType.RESUME) {
       this.onResume(frame);
     } else {
-      void this.onSetup(frame);
+      void this.server.settings.contexts.clean().runInAsyncScope(() => this.onSetup(frame));
     }
   }
 
@@ -162,7 +162,7 @@ export class Handshake implements LinkListener, MemoryHolder {
     this.finish();
     server.onAccepted(session);
     if (session.isClosed) return;
-    session.start();
+    session.engine.start();
     link.resume(this.held);
   }
 

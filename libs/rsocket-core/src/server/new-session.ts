@@ -1,11 +1,11 @@
 import { ErrorCode, RSocketError, messageOf } from '../errors.js';
 import type { ResumeFrame, SetupFrame } from '../frames/frame.js';
-import { ReceivedMessage } from '../interactions/message.js';
-import type { Settings } from '../interactions/options.js';
-import type { PayloadFormat } from '../interactions/payload-format.js';
-import { RenewalRequests } from '../interactions/renewal.js';
-import { Session, type SessionOwner } from '../interactions/session.js';
 import { NATIVE_MARK, RENEWAL_MARK } from '../metadata/native.js';
+import { ReceivedMessage } from '../payloads/message.js';
+import type { PayloadFormat } from '../payloads/payload-format.js';
+import { RenewalRequests } from '../session/renewal.js';
+import { Session, type SessionOwner } from '../session/session.js';
+import type { Settings } from '../settings.js';
 import { NO_BYTES } from '../support/bytes.js';
 import type { Peer } from '../transports/transport.js';
 

@@ -1,7 +1,7 @@
 import type { Link } from '../connection/link.js';
 import { ErrorCode, RSocketError, connectionError } from '../errors.js';
 import { FrameType, type ResumeFrame } from '../frames/frame.js';
-import type { Session } from '../interactions/session.js';
+import type { Session } from '../session/session.js';
 import { toHex } from '../support/bytes.js';
 import { checkVersion, refusal } from './new-session.js';
 

@@ -1,15 +1,14 @@
 import { Link } from '../connection/link.js';
-import { MemoryBudget } from '../connection/memory.js';
 import { maxFrameBytes } from '../connection/payload-sender.js';
 import { ErrorCode, connectionClosed, messageOf, type RSocketError } from '../errors.js';
-import type { Settings } from '../interactions/options.js';
-import type { Session } from '../interactions/session.js';
-import type { Connection } from '../interactions/types.js';
 import { overLimit } from '../limits.js';
-import { Condition } from '../support/condition.js';
-import { describeError } from '../support/log.js';
+import type { Session } from '../session/session.js';
+import { Sessions } from '../session/sessions.js';
+import type { Settings } from '../settings.js';
+import { logged } from '../support/hooks.js';
 import type { Duplex, TransportListener } from '../transports/transport.js';
 import { displayUrl, resolveUrl } from '../transports/url.js';
+import type { Connection } from '../types.js';
 import { Handshake, type Acceptor, type HandshakeOwner } from './handshake.js';
 import { ResumableSessions } from './resumable-sessions.js';
 
@@ -23,24 +22,24 @@ export interface Server {
 }
 
 export class RunningServer implements Server, HandshakeOwner {
-  readonly settings: Settings;
-  readonly connections = new Set<Session>();
   readonly resumable = new ResumableSessions();
   private readonly listeners: TransportListener[] = [];
   private readonly links = new Set<Link>();
   /** One whose client has fired, forgotten and left outlives its link. */
   private readonly handshakes = new Set<Handshake>();
-  /** Closed sessions whose one-way handlers still run. */
-  private readonly finishing = new Set<Session>();
-  private readonly progress = new Condition();
+  private readonly sessions: Sessions;
   private closing: Promise<void> | undefined;
 
   constructor(
     readonly acceptor: Acceptor,
-    settings: Settings,
+    readonly settings: Settings,
     private readonly onConnection: ((connection: Connection) => void) | undefined,
   ) {
-    this.settings = { ...settings, budget: new MemoryBudget(settings.limits) };
+    this.sessions = new Sessions(settings);
+  }
+
+  get connections(): Set<Session> {
+    return this.sessions.open;
   }
 
   get addresses(): string[] {
@@ -68,9 +67,12 @@ export class RunningServer implements Server, HandshakeOwner {
 
   /** A session with no link holds memory all the same, so it counts as a connection. */
   checkRoomForSession(): void {
-    if (this.connections.size + this.finishing.size >= this.settings.limits.maxConnections) {
-      throw this.tooMany();
+    const isFull = (): boolean => this.sessions.size >= this.settings.limits.maxConnections;
+    for (const session of this.sessions.finishing) {
+      if (!isFull()) break;
+      for (const request of session.requests()) request.release();
     }
+    if (isFull()) throw this.tooMany();
   }
 
   onHandshakeDone(handshake: Handshake): void {
@@ -79,22 +81,15 @@ export class RunningServer implements Server, HandshakeOwner {
 
   onAccepted(session: Session): void {
     this.connections.add(session);
-    try {
-      this.onConnection?.(session);
-    } catch (error) {
-      this.settings.logger.error(`A connection listener failed: ${describeError(error)}`);
-    }
+    void logged('A connection listener', this.settings.logger, () => this.onConnection?.(session));
   }
 
   onClose(session: Session): void {
-    this.connections.delete(session);
-    if (session.openStreams > 0) this.finishing.add(session);
-    this.progress.notify();
+    this.sessions.onClose(session);
   }
 
   onFinished(session: Session): void {
-    this.finishing.delete(session);
-    this.progress.notify();
+    this.sessions.onFinished(session);
   }
 
   private readonly accept = (duplex: Duplex): void => {
@@ -110,7 +105,7 @@ export class RunningServer implements Server, HandshakeOwner {
 
   private readonly onLinkGone = (link: Link): void => {
     this.links.delete(link);
-    this.progress.notify();
+    this.sessions.progress.notify();
   };
 
   private tooMany(): RSocketError {
@@ -124,14 +119,14 @@ export class RunningServer implements Server, HandshakeOwner {
 
   private async shutDown(): Promise<void> {
     const { clock, gracePeriod } = this.settings;
-    const { connections, finishing, links, progress } = this;
+    const { links, sessions } = this;
     const reason = connectionClosed('The server is shutting down');
     const stopped = Promise.allSettled(this.listeners.map(async (listener) => listener.close()));
     for (const handshake of this.handshakes) handshake.refuse(reason);
-    for (const session of connections) session.engine.drain(reason);
-    await progress.within(clock, gracePeriod, () => connections.size + finishing.size === 0);
-    for (const session of connections) session.engine.close(reason);
-    await progress.until(() => links.size === 0);
+    for (const session of sessions.open) session.engine.drain(reason);
+    await sessions.progress.within(clock, gracePeriod, () => sessions.size === 0);
+    await sessions.close(reason, clock.now());
+    await sessions.progress.until(() => links.size === 0);
     await stopped;
   }
 }

@@ -1,15 +1,7 @@
-import type { Stream } from '../connection/stream.js';
 import { canceled, type RSocketError } from '../errors.js';
 import type { Observer } from '../support/async.js';
 import { Queue } from '../support/queue.js';
-
-const DEFAULT_WINDOW = 256;
-/** The default window is this small until half of it has come, since a first item is often a header... */
-const FIRST_WINDOW = 16;
-/** ...and then stays within this many bytes. */
-const WINDOW_BYTES = 4 * 1024 * 1024;
-/** What a queued item costs besides its content, so that empty ones count too. */
-export const ITEM_OVERHEAD = 64;
+import { ITEM_OVERHEAD, type Window } from './window.js';
 
 const DONE: IteratorReturnResult<undefined> = { done: true, value: undefined };
 
@@ -18,63 +10,39 @@ interface Reader<T> {
   reject(error: unknown): void;
 }
 
-/**
- * The reading side of a stream. Credit goes back to the peer as items are consumed, not as they
- * arrive, which is all that back-pressure takes.
- */
+/** The reading side of a stream, where items wait for their reader. */
 export class Inbox<T> implements AsyncIterableIterator<T, undefined> {
-  stream: Stream | undefined;
+  window: Window | undefined;
   /** Whether anyone has begun to read. */
   started = false;
   private readonly items = new Queue<T>();
   private readonly sizes = new Queue<number>();
   private readonly readers = new Queue<Reader<T>>();
-  /** Items requested and not yet consumed. */
-  private outstanding: number;
-  private largestItem = 1;
-  private received = 0;
   private outcome: { error: unknown } | 'done' | undefined;
 
-  /**
-   * `granted` is the credit that the peer starts with. With an `observer`, items are pushed to it as they
-   * arrive. `onStop` is called if the reader leaves before the end.
-   */
+  /** With an `observer`, items are pushed to it as they arrive. `onStop` is called if the reader leaves early. */
   constructor(
-    private readonly prefetch: number | undefined,
-    granted: number,
     private readonly observer: Observer<T> | undefined,
     private readonly onStop: () => void,
-  ) {
-    this.outstanding = granted;
+  ) {}
+
+  get wouldKeepItem(): boolean {
+    return !this.observer && !this.outcome && this.readers.length === 0;
   }
 
-  static firstWindow(prefetch: number | undefined): number {
-    return prefetch ?? FIRST_WINDOW;
-  }
-
-  /** False if the item must wait and the connection has no room for it. */
-  push(item: T, byteCount: number): boolean {
-    if (this.outcome) return true;
-    this.received++;
-    this.largestItem = Math.max(this.largestItem, byteCount);
-    if (this.observer) {
-      this.observer.next(item);
-    } else if (this.readers.length > 0) {
-      this.readers.shift()!.resolve({ done: false, value: item });
-    } else {
-      if (this.stream?.hold(byteCount + ITEM_OVERHEAD) === false) return false;
+  push(item: T, byteCount: number): void {
+    const { observer, window } = this;
+    if (this.outcome) return;
+    window?.onArrival(byteCount);
+    if (this.wouldKeepItem) {
       this.items.push(item);
       this.sizes.push(byteCount + ITEM_OVERHEAD);
-      return true;
+      return window?.hold(byteCount + ITEM_OVERHEAD);
     }
-    this.consume();
-    return true;
-  }
-
-  /** Gives back the credit of an item that is consumed, or that is none. */
-  consume(): void {
-    this.outstanding--;
-    this.topUp();
+    if (observer) observer.next(item);
+    else this.readers.shift()!.resolve({ done: false, value: item });
+    window?.onConsumed(false);
+    if (observer || this.readers.length > 0) window?.onStarved();
   }
 
   /** Items that have arrived are still read before the end, or the error. */
@@ -99,14 +67,15 @@ export class Inbox<T> implements AsyncIterableIterator<T, undefined> {
     this.started = true;
     if (this.items.length > 0) {
       const value = this.items.shift() as T;
-      this.stream?.release(this.sizes.shift()!);
-      this.consume();
+      const byteCount = this.sizes.shift()!;
+      this.window?.hold(-byteCount);
+      this.window?.onConsumed(this.items.length > 0);
       return Promise.resolve({ done: false, value });
     }
     return new Promise((resolve, reject) => {
       if (this.outcome) return this.settle({ resolve, reject });
       this.readers.push({ resolve, reject });
-      this.topUp();
+      this.window?.onStarved();
     });
   }
 
@@ -126,7 +95,7 @@ export class Inbox<T> implements AsyncIterableIterator<T, undefined> {
   private dropItems(): void {
     while (this.sizes.length > 0) {
       const byteCount = this.sizes.shift()!;
-      this.stream?.release(byteCount);
+      this.window?.hold(-byteCount);
     }
     this.items.clear();
   }
@@ -136,15 +105,5 @@ export class Inbox<T> implements AsyncIterableIterator<T, undefined> {
     this.outcome = 'done';
     if (typeof outcome === 'object') reader.reject(outcome.error);
     else reader.resolve(DONE);
-  }
-
-  /** At half empty, so that one REQUEST_N serves many items and arrives before the peer runs dry. */
-  private topUp(): void {
-    if (this.outcome || !this.stream || !(this.started || this.observer)) return;
-    const most = this.received < FIRST_WINDOW / 2 ? FIRST_WINDOW : DEFAULT_WINDOW;
-    const window = this.prefetch ?? Math.max(1, Math.min(most, Math.floor(WINDOW_BYTES / this.largestItem)));
-    if (this.outstanding > window / 2) return;
-    this.stream.request(window - this.outstanding);
-    this.outstanding = window;
   }
 }

@@ -1,8 +1,8 @@
 import { ErrorCode, RSocketError, hasCode, isStreamCode, messageOf } from '../errors.js';
+import type { Settings } from '../settings.js';
 import { randomBytes, toHex } from '../support/bytes.js';
 import { describeError, quote } from '../support/log.js';
-import type { Settings } from './options.js';
-import type { Responder } from './types.js';
+import type { Responder } from '../types.js';
 
 /** A `mapError` that throws has mapped the error to what it threw. */
 export function mapError(responder: Responder, error: unknown): unknown {

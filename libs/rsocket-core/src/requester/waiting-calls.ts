@@ -1,8 +1,7 @@
 import { ErrorCode, RSocketError, hasCode } from '../errors.js';
+import type { Settings } from '../settings.js';
 import type { CancelTimer } from '../support/clock.js';
-import type { Call } from './call.js';
-import type { Settings } from './options.js';
-import type { Session } from './session.js';
+import type { Call, Line } from './call.js';
 
 /** Calls that no connection can take yet, for want of a link, a lease or room. They leave in order. */
 export class WaitingCalls {
@@ -10,6 +9,7 @@ export class WaitingCalls {
   private readonly calls = new Map<Call, number>();
   /** Those of them that need no lease, and so may pass calls that wait for one. */
   private readonly pushes = new Set<Call>();
+  private encodedBytes = 0;
   private lastProgress = -Infinity;
   private cancelTimer: CancelTimer | undefined;
 
@@ -37,11 +37,17 @@ export class WaitingCalls {
     this.calls.set(call, clock.now());
     if (call.interaction === 'metadata-push') this.pushes.add(call);
     this.cancelTimer ??= clock.after(limits.waitTimeout, this.expire);
-    call.onEnd(() => this.remove(call));
+    // The caller may change its data once the call is made. Past the limit, it is not copied all the same.
+    const byteCount = this.encodedBytes < limits.maxBufferedBytes ? call.encodeNow() : 0;
+    this.encodedBytes += byteCount;
+    call.onEnd(() => {
+      this.encodedBytes -= byteCount;
+      this.remove(call);
+    });
   }
 
   /** Opens calls for as long as `pick` finds a session. */
-  release(pick: (call: Call) => Session | undefined): void {
+  release(pick: (call: Call) => Line | undefined): void {
     if (this.openEach(this.calls.keys(), pick)) this.lastProgress = this.settings.clock.now();
     this.openEach(this.pushes, pick);
   }
@@ -53,7 +59,7 @@ export class WaitingCalls {
   }
 
   /** Whether any was opened. */
-  private openEach(calls: Iterable<Call>, pick: (call: Call) => Session | undefined): boolean {
+  private openEach(calls: Iterable<Call>, pick: (call: Call) => Line | undefined): boolean {
     let moved = false;
     for (const call of calls) {
       const session = pick(call);

@@ -2,9 +2,15 @@ import { credentialsEntry } from '../metadata/authentication.js';
 import { encodeComposite, type MetadataEntry } from '../metadata/composite.js';
 import type { Metadata } from '../metadata/metadata.js';
 import { RENEWAL_MARK } from '../metadata/native.js';
+import type { Auth } from '../requester/requester.js';
+import type { Settings } from '../settings.js';
 import { describeError } from '../support/log.js';
-import type { Session } from './session.js';
-import type { Auth } from './types.js';
+
+interface RenewalHost {
+  readonly settings: Pick<Settings, 'clock' | 'limits' | 'logger'>;
+  pushMetadata(metadata: Uint8Array): void;
+  onClose(listener: () => void): void;
+}
 
 /*
  * How a nest-rsocket server gets new credentials from a client whose `auth` is a function. It pushes the
@@ -24,14 +30,14 @@ export class RenewalRequests implements Renewal {
   private pending: Promise<Metadata | undefined> | undefined;
   private settle: ((answer?: Metadata) => void) | undefined;
 
-  constructor(private readonly session: Session) {
+  constructor(private readonly session: RenewalHost) {
     session.onClose(() => this.settle?.());
   }
 
   ask(): Promise<Metadata | undefined> {
-    const { engine, settings } = this.session;
+    const { settings } = this.session;
     return (this.pending ??= new Promise<Metadata | undefined>((resolve) => {
-      engine.sender.pushMetadata(encodeComposite([RENEWAL_MARK]));
+      this.session.pushMetadata(encodeComposite([RENEWAL_MARK]));
       const cancelTimer = settings.clock.after(settings.limits.setupTimeout, () => resolve(undefined));
       this.settle = (answer) => {
         cancelTimer();
@@ -50,7 +56,7 @@ export class RenewalAnswers implements Renewal {
   private answering = false;
 
   constructor(
-    private readonly session: Session,
+    private readonly session: RenewalHost,
     private readonly auth: Extract<Auth, () => unknown>,
   ) {}
 
@@ -71,7 +77,7 @@ export class RenewalAnswers implements Renewal {
       if (credentials) entries.push(credentialsEntry(credentials));
     } finally {
       // An empty answer spares the server its timeout.
-      this.session.engine.sender.pushMetadata(encodeComposite(entries));
+      this.session.pushMetadata(encodeComposite(entries));
     }
   }
 }

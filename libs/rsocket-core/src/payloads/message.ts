@@ -3,7 +3,20 @@ import { RawPayload, decodeData, isLabel, type DataType } from '../codecs/data.j
 import type { Metadata } from '../metadata/metadata.js';
 import { NO_BYTES, decodeUtf8, keepable, tryDecodeUtf8 } from '../support/bytes.js';
 import type { PayloadFormat } from './payload-format.js';
-import type { Message } from './types.js';
+
+/** What a SETUP and a request have in common. */
+export interface Message {
+  readonly route: string | undefined;
+  readonly metadata: Metadata;
+  /** The decoded data. Throws an RSocketError if it cannot be read. */
+  readonly data: unknown;
+  /** The same, with a declared type. The first reading stands. */
+  read(type?: DataType): unknown;
+  /** Decodes the data afresh and leaves it unread, unless it has been read already. */
+  peek(type?: DataType): unknown;
+  /** The first metadata entry of this type through its codec; without a codec, as text or else bytes. */
+  readMetadata(mimeType: string, type?: 'string' | 'bytes'): unknown;
+}
 
 /** A SETUP or a request, whose data is decoded when first asked for. */
 export class ReceivedMessage implements Message {
@@ -28,10 +41,13 @@ export class ReceivedMessage implements Message {
   }
 
   read(type?: DataType): unknown {
-    if (this.#bytes === undefined) return this.#value;
-    this.#value = this.decode(this.#bytes, type);
+    this.#value = this.peek(type);
     this.#bytes = undefined;
     return this.#value;
+  }
+
+  peek(type?: DataType): unknown {
+    return this.#bytes === undefined ? this.#value : this.decode(this.#bytes, type);
   }
 
   readMetadata(mimeType: string, type?: 'string' | 'bytes'): unknown {
@@ -44,7 +60,7 @@ export class ReceivedMessage implements Message {
   }
 
   /** Lets go of the read that undecoded data is a view of. */
-  protected detach(): void {
+  detach(): void {
     if (this.#bytes && this.#bytes !== NO_BYTES) this.#bytes = keepable(this.#bytes);
   }
 

@@ -3,7 +3,7 @@ import { ignore } from '../support/async.js';
 import { Inbox } from './inbox.js';
 
 function completedWith(...items: string[]) {
-  const inbox = new Inbox<string>(undefined, 16, undefined, ignore);
+  const inbox = new Inbox<string>(undefined, ignore);
   for (const item of items) inbox.push(item, item.length);
   inbox.end();
   return inbox;

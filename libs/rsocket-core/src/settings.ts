@@ -1,14 +1,18 @@
-import { Codecs, type Codec } from '../codecs/codec.js';
-import type { EngineSettings } from '../connection/engine.js';
-import type { ResumeOptions } from '../connection/resumption.js';
-import { resolveLimits, type Limits } from '../limits.js';
-import type { MetadataExtractor } from '../metadata/metadata-reader.js';
-import type { Clock } from '../support/clock.js';
-import type { Logger } from '../support/log.js';
-import { checkWholeNumber } from '../support/options.js';
-import type { Transports } from '../transports/transport.js';
-import type { LeasePolicy } from './lease-policy.js';
-import { PayloadFormats } from './payload-format.js';
+import { Codecs, type Codec } from './codecs/codec.js';
+import type { EngineSettings } from './connection/engine.js';
+import { MemoryBudget } from './connection/memory.js';
+import type { LeasePart, ResumePart } from './connection/parts.js';
+import type { LeasePolicy } from './lease/lease-policy.js';
+import { leasePart, type LeaseHost } from './lease/leases.js';
+import { resolveLimits, type Limits } from './limits.js';
+import type { MetadataExtractor } from './metadata/metadata-reader.js';
+import { PayloadFormats } from './payloads/payload-format.js';
+import { resumePart, type ResumeOptions } from './resume/resumption.js';
+import type { Clock } from './support/clock.js';
+import { NO_CONTEXTS, safeLogger, type Contexts } from './support/hooks.js';
+import type { Logger } from './support/log.js';
+import { checkWholeNumber } from './support/options.js';
+import type { Transports } from './transports/transport.js';
 import type { ClientInterceptor, ServerInterceptor } from './types.js';
 
 /** rsocket-java's smallest, and room for any header. */
@@ -43,13 +47,16 @@ export interface EndpointOptions {
 /** What differs between Node and a browser. */
 export interface Platform {
   readonly clock: Clock;
+  readonly contexts?: Contexts;
   readonly codecs: readonly Codec[];
   readonly transports: Transports;
 }
 
 export interface Settings extends EngineSettings {
   readonly gracePeriod: number;
-  readonly lease: LeasePolicy | undefined;
+  readonly contexts: Contexts;
+  readonly resume: ((token: Uint8Array) => ResumePart) | undefined;
+  readonly lease: ((host: LeaseHost) => LeasePart) | undefined;
   readonly codecs: Codecs;
   readonly formats: PayloadFormats;
   readonly serverInterceptors: readonly ServerInterceptor[];
@@ -70,10 +77,12 @@ export function resolveSettings(
   if (fragmentSize !== undefined) checkWholeNumber('fragmentSize', fragmentSize, MIN_FRAGMENT_SIZE);
   return {
     limits,
+    budget: new MemoryBudget(limits),
     clock: platform.clock,
+    contexts: platform.contexts ?? NO_CONTEXTS,
     fragmentSize,
-    resume: resume ? resolveResume(resume === true ? {} : resume, limits) : undefined,
-    lease: lease ? checkPolicy(lease === true ? defaultLease : lease) : undefined,
+    resume: resume ? resumePart(resume === true ? {} : resume, limits) : undefined,
+    lease: lease ? leasePart(lease === true ? defaultLease : lease) : undefined,
     gracePeriod: checkWholeNumber('gracePeriod', options.gracePeriod ?? 5000, 0),
     codecs,
     formats: new PayloadFormats(codecs, options.metadataExtractors ?? []),
@@ -81,25 +90,6 @@ export function resolveSettings(
     clientInterceptors: options.clientInterceptors ?? [],
     transports: { ...platform.transports, ...options.transports },
     exposeErrors: options.exposeErrors ?? false,
-    logger: options.logger ?? console,
+    logger: safeLogger(options.logger ?? console),
   };
-}
-
-function resolveResume(given: Partial<ResumeOptions>, { maxBufferedBytes }: Limits): ResumeOptions {
-  const {
-    sessionTimeout = 120_000,
-    bufferBytes = Math.min(4 * 1024 * 1024, Math.ceil(maxBufferedBytes / 8)),
-  } = given;
-  return {
-    sessionTimeout: checkWholeNumber('resume.sessionTimeout', sessionTimeout),
-    // The buffer counts against the limit, and has to leave room for the rest.
-    bufferBytes: checkWholeNumber('resume.bufferBytes', bufferBytes, 1, Math.ceil(maxBufferedBytes / 2)),
-  };
-}
-
-function checkPolicy(policy: LeasePolicy): LeasePolicy {
-  if (typeof policy.onOpen === 'function') return policy;
-  throw new TypeError(
-    'The option lease is true or a policy, such as concurrencyLease({ maxConcurrent: 100 }).',
-  );
 }

@@ -1,8 +1,9 @@
 import { RSocketError } from '../errors.js';
+import type { Interaction } from '../requester/requester.js';
 import { RoutePattern } from '../routing/route-pattern.js';
 import { Router, type RouteMatch } from '../routing/router.js';
 import { quote } from '../support/log.js';
-import type { Handler, IncomingRequest, Interaction, Responder } from './types.js';
+import type { Handler, IncomingRequest, Responder } from '../types.js';
 
 const HANDLER_NAMES = {
   'request-response': 'requestResponse',

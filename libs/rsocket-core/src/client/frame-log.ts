@@ -1,22 +1,19 @@
 import { describeFrame } from '../frames/describe.js';
 import { FrameReader } from '../frames/frame-reader.js';
 import { FrameType } from '../frames/frame.js';
-import type { Duplex, DuplexListener, Transport, Transports } from './transport.js';
-import { displayUrl } from './url.js';
+import { ignore } from '../support/async.js';
+import { guarded } from '../support/hooks.js';
+import type { Duplex, DuplexListener, Transport, Transports } from '../transports/transport.js';
+import { displayUrl } from '../transports/url.js';
 
 type Log = (line: string) => void;
 
 /** The same client transports, with a line to `log` for each connection and each frame. */
 export function withFrameLog(transports: Transports, log: Log): Transports {
-  const guarded: Log = (line) => {
-    try {
-      log(line);
-    } catch {
-      // A broken log must not break the connection, and has nowhere to be reported.
-    }
-  };
+  // A broken log must not break the connection, and has nowhere to be reported.
+  const safe: Log = (line) => void guarded(() => log(line), ignore);
   return Object.fromEntries(
-    Object.entries(transports).map(([scheme, transport]) => [scheme, logged(transport, guarded)]),
+    Object.entries(transports).map(([scheme, transport]) => [scheme, logged(transport, safe)]),
   );
 }
 

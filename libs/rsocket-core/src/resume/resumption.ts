@@ -1,5 +1,8 @@
+import type { ResumePart } from '../connection/parts.js';
 import { LENGTH_BYTES } from '../frames/frame.js';
+import type { Limits } from '../limits.js';
 import { readUint24 } from '../support/bytes.js';
+import { checkWholeNumber } from '../support/options.js';
 import { Queue } from '../support/queue.js';
 
 /** A smaller chunk is copied, or it would keep far more memory alive than it counts for. */
@@ -12,16 +15,24 @@ export interface ResumeOptions {
   bufferBytes: number;
 }
 
+/** Checks the options, and returns what makes the part for each session. */
+export function resumePart(given: Partial<ResumeOptions>, limits: Limits): (token: Uint8Array) => ResumePart {
+  const most = limits.maxBufferedBytes;
+  const { sessionTimeout = 120_000, bufferBytes = Math.min(4 * 1024 * 1024, Math.ceil(most / 8)) } = given;
+  checkWholeNumber('resume.sessionTimeout', sessionTimeout);
+  // The buffer counts against the limit, and has to leave room for the rest.
+  checkWholeNumber('resume.bufferBytes', bufferBytes, 1, Math.ceil(most / 2));
+  return (token) => new Resumption(token.slice(), sessionTimeout, bufferBytes);
+}
+
 /**
- * What a session needs to go on over a new link. A position counts the bytes of all frames on streams
- * other than 0, without their length prefixes. Each end keeps what it has sent until the other reports
- * a position past it.
+ * A position counts the bytes of all frames on streams other than 0, without their length prefixes.
+ * Each end keeps what it has sent until the other reports a position past it.
  *
  * Nothing is ever evicted: a full buffer pauses the sender, so a session can always be resumed.
  */
-export class Resumption {
+class Resumption implements ResumePart {
   receivedPosition = 0;
-  /** The position of the first frame that is still kept. */
   firstPosition = 0;
   byteLength = 0;
   private sentPosition = 0;
@@ -30,18 +41,14 @@ export class Resumption {
 
   constructor(
     readonly token: Uint8Array,
-    readonly options: ResumeOptions,
+    readonly sessionTimeout: number,
+    private readonly bufferBytes: number,
   ) {}
 
   get room(): number {
-    return Math.max(0, this.options.bufferBytes - this.byteLength);
+    return Math.max(0, this.bufferBytes - this.byteLength);
   }
 
-  get isFull(): boolean {
-    return this.room === 0;
-  }
-
-  /** Keeps a chunk of whole, length-prefixed frames that is being written. */
   keep(chunk: Uint8Array): void {
     this.kept.push(chunk.length < MIN_SHARED_CHUNK ? new Uint8Array(chunk) : chunk);
     this.byteLength += chunk.length;
@@ -52,15 +59,13 @@ export class Resumption {
     }
   }
 
-  /** Whether to ask for the peer's position now. The keepalive interval alone would be far too slow. */
   takeTurnToAsk(): boolean {
     const unasked = this.sentPosition - this.askedAt;
-    if (unasked < this.options.bufferBytes / 4 && !(this.isFull && unasked > 0)) return false;
+    if (unasked < this.bufferBytes / 4 && !(this.room === 0 && unasked > 0)) return false;
     this.askedAt = this.sentPosition;
     return true;
   }
 
-  /** Lets go of the frames before `position`. */
   acknowledge(position: number): void {
     while (this.kept.length > 0) {
       const chunk = this.kept.peek()!;
@@ -75,7 +80,6 @@ export class Resumption {
     }
   }
 
-  /** Takes back the frames from `position` on, to be sent again. `undefined` if no frame starts there. */
   rewind(position: number): Uint8Array[] | undefined {
     if (position < this.firstPosition || position > this.sentPosition) return undefined;
     this.acknowledge(position);

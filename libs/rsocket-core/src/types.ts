@@ -1,56 +1,15 @@
-import type { CallCodec } from '../codecs/codec.js';
-import type { DataType } from '../codecs/data.js';
-import type { RSocketError } from '../errors.js';
-import type { Credentials } from '../metadata/authentication.js';
-import type { MetadataEntry } from '../metadata/composite.js';
-import type { Metadata } from '../metadata/metadata.js';
-import type { RouteParams } from '../routing/route-pattern.js';
-import type { Peer } from '../transports/transport.js';
-import type { Requester } from './requester.js';
+// What handlers and interceptors see.
 
-export type Interaction = 'request-response' | 'fire-and-forget' | 'stream' | 'channel' | 'metadata-push';
-
-/** Credentials, or a function that is asked each time they are needed. */
-export type Auth = Credentials | (() => Credentials | undefined | Promise<Credentials | undefined>);
-
-/**
- * Values by MIME type, or a list where a type recurs. Strings and bytes go as they are, anything else
- * through that type's codec. A bare `Uint8Array` is put into the metadata field verbatim.
- */
-export type MetadataInit =
-  | Readonly<Record<string, unknown>>
-  | readonly { readonly mimeType: string; readonly content: unknown }[]
-  | Uint8Array;
-
-export interface CallOptions {
-  /** Credentials for this call alone. */
-  auth?: Auth;
-  metadata?: MetadataInit;
-  /** Fills the route's `{variables}`. */
-  params?: Readonly<Record<string, string | number | bigint | boolean>>;
-  signal?: AbortSignal;
-  /** Milliseconds for the whole call. */
-  timeout?: number;
-  /** How many items the responder may be ahead of the reader. Default: up to 256. */
-  prefetch?: number;
-  responseType?: DataType;
-  /** Encodes this call's items and decodes its responses. */
-  codec?: CallCodec;
-  /** Lays out the metadata field in place of the connection's type. A `MetadataExtractor` reads it back. */
-  metadataEncoder?: (route: string, entries: readonly MetadataEntry[]) => Uint8Array;
-}
-
-/** What a SETUP and a request have in common. */
-export interface Message {
-  readonly route: string | undefined;
-  readonly metadata: Metadata;
-  /** The decoded data. Throws an RSocketError if it cannot be read. */
-  readonly data: unknown;
-  /** The same, with a declared type. The first reading stands. */
-  read(type?: DataType): unknown;
-  /** The first metadata entry of this type through its codec; without a codec, as text or else bytes. */
-  readMetadata(mimeType: string, type?: 'string' | 'bytes'): unknown;
-}
+import type { CallCodec } from './codecs/codec.js';
+import type { DataType } from './codecs/data.js';
+import type { RSocketError } from './errors.js';
+import type { Overflow } from './flow/outlet.js';
+import type { MetadataEntry } from './metadata/composite.js';
+import type { Metadata } from './metadata/metadata.js';
+import type { Message } from './payloads/message.js';
+import type { CallOptions, Interaction, Requester } from './requester/requester.js';
+import type { RouteParams } from './routing/route-pattern.js';
+import type { Peer } from './transports/transport.js';
 
 /** One RSocket session, as a handler sees it. */
 export interface Connection extends Peer {
@@ -65,7 +24,7 @@ export interface Connection extends Peer {
   readonly peerIsNative: boolean;
   /** Aborts, with the reason, when the connection ends. */
   readonly signal: AbortSignal;
-  /** Requests in progress, in both directions. */
+  /** Requests in progress, in both directions. One whose handler has not settled still counts. */
   readonly openStreams: number;
   /** For interceptors and the application to keep state in. */
   readonly locals: Record<PropertyKey, unknown>;
@@ -75,17 +34,10 @@ export interface Connection extends Peer {
   requestCredentials(): Promise<Metadata | undefined>;
   /** The other end's requests that are in progress. */
   requests(): IncomingRequest[];
-  onClose(listener: (reason: RSocketError) => void): void;
+  /** Shutdown waits for a promise that `listener` returns. */
+  onClose(listener: (reason: RSocketError) => unknown): void;
   /** Ends every stream and the connection. What was sent before is still delivered. */
   close(reason?: string): void;
-}
-
-/** What happens to the items of an Observable that is faster than its reader. */
-export interface Overflow {
-  /** `'error'` fails the stream. */
-  readonly policy: 'error' | 'drop-oldest' | 'drop-newest';
-  /** Items to keep. Default: 256 when dropping; for `'error'`, all that `maxBufferedBytes` allows. */
-  readonly bufferSize?: number;
 }
 
 export interface IncomingRequest extends Message {
@@ -111,14 +63,16 @@ export interface IncomingRequest extends Message {
   readonly hasBacklog: boolean;
   /** Settles when either of the two above, or `ended`, may have changed. */
   whenChanged(): Promise<void>;
+  /** Keeps the request's slot, and makes shutdown wait, until `work` settles. A rejection is passed to `fail`. */
+  waitUntil(work: PromiseLike<unknown> | undefined): void;
   /** Ends the request now. Anything but an RSocketError is logged and masked. */
   fail(error: unknown): void;
   onEnd(listener: (error: RSocketError | undefined) => void): void;
 }
 
 /**
- * Returns a value, a promise, an async iterable, a generator or an Observable. `undefined` is an empty
- * response.
+ * Returns a value, a promise, an async iterable, a generator, a Node or web stream, or an Observable.
+ * `undefined` is an empty response.
  */
 export type Handler = (request: IncomingRequest) => unknown;
 
@@ -161,7 +115,7 @@ export interface OutgoingCall {
 export interface ClientInterceptor {
   /** Runs for each new SETUP. Add to `metadata`. */
   setup?(setup: { readonly url: string; readonly metadata: MetadataEntry[] }): void | Promise<void>;
-  /** Runs when the server has accepted it. */
+  /** Runs when the server has accepted it. Throw to give that connection up. */
   connected?(connection: Connection): void;
   /** Runs once for each call, in the caller's async context. */
   request?(call: OutgoingCall): void;

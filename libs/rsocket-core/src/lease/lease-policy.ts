@@ -1,12 +1,12 @@
 import { MAX_INT31, checkWholeNumber } from '../support/options.js';
-import type { Connection } from './types.js';
+import type { Connection } from '../types.js';
 
 /** A peer that needs leases from this end. */
 export interface Lessee {
   readonly connection: Connection;
   /** What is left of its lease. */
   readonly remaining: number;
-  /** Its requests in progress. */
+  /** Its requests in progress, canceled ones whose handlers still run included. */
   readonly active: number;
   /** Replaces its lease. Does nothing while it has no link. */
   grant(requests: number, timeToLive: number): void;

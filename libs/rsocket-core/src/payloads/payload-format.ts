@@ -1,4 +1,4 @@
-import type { Codec, Codecs } from '../codecs/codec.js';
+import type { CallCodec, Codec, Codecs } from '../codecs/codec.js';
 import {
   RawPayload,
   decodeData,
@@ -12,12 +12,25 @@ import { invalid } from '../errors.js';
 import type { Content, Payload } from '../frames/frame.js';
 import type { MetadataEntry } from '../metadata/composite.js';
 import { MetadataReader, type MetadataExtractor } from '../metadata/metadata-reader.js';
-import { MetadataWriter, type MetadataParts } from '../metadata/metadata-writer.js';
+import { MetadataWriter, type Label, type MetadataParts } from '../metadata/metadata-writer.js';
 import type { Metadata } from '../metadata/metadata.js';
 import { essenceOf } from '../metadata/mime-types.js';
-import { concat, isBytes, keepable, toBytes } from '../support/bytes.js';
+import { concat, copy, isBytes, keepable, toBytes } from '../support/bytes.js';
 import { quote } from '../support/log.js';
-import type { MetadataInit } from './types.js';
+
+/**
+ * Values by MIME type, or a list where a type recurs. Strings and bytes go as they are, anything else
+ * through that type's codec. A bare `Uint8Array` is put into the metadata field verbatim.
+ */
+export type MetadataInit =
+  | Readonly<Record<string, unknown>>
+  | readonly { readonly mimeType: string; readonly content: unknown }[]
+  | Uint8Array;
+
+/** An encoded value. With a `label`, that is all its metadata holds. */
+export interface Item extends Payload<Content> {
+  readonly label?: Label;
+}
 
 /** A peer picks the MIME types, so only this many combinations are kept. */
 const MAX_SHARED_FORMATS = 16;
@@ -38,22 +51,19 @@ export class PayloadFormat {
     this.writer = new MetadataWriter(essenceOf(metadataMimeType));
   }
 
-  encodeRequest(value: unknown, parts: MetadataParts, codec: Codec): Payload<Content> {
-    if (!isRawPayload(value)) {
-      return { metadata: this.writer.forRequest(parts, labelOf(value)), data: encodeData(value, codec) };
-    }
-    const both = parts.verbatim && value.metadata && concat([parts.verbatim, value.metadata]);
-    const verbatim = both ?? parts.verbatim ?? value.metadata;
-    const { route, tagged, entries } = parts;
-    return {
-      metadata: this.writer.forRequest({ route, tagged, entries, verbatim }, undefined),
-      data: value.data,
-    };
+  /** `own` is the codec of one call or route, which sees every value. */
+  encode(value: unknown, codec: Codec, own?: CallCodec): Item {
+    if (own) return { metadata: undefined, data: own.encode(value), label: undefined };
+    if (isRawPayload(value)) return { metadata: value.metadata, data: value.data, label: undefined };
+    const label = labelOf(value);
+    return { metadata: this.writer.forItem(label), data: encodeData(value, codec), label };
   }
 
-  encodeItem(value: unknown, codec: Codec): Payload<Content> {
-    if (isRawPayload(value)) return value;
-    return { metadata: this.writer.forItem(labelOf(value)), data: encodeData(value, codec) };
+  /** The metadata field of a request that carries `item`. */
+  requestMetadata({ metadata, label }: Item, parts: MetadataParts): Uint8Array | undefined {
+    if (label || !metadata) return this.writer.forRequest(parts, label);
+    const verbatim = parts.verbatim ? concat([parts.verbatim, metadata]) : metadata;
+    return this.writer.forRequest({ ...parts, verbatim }, undefined);
   }
 
   /** Throws an RSocketError for data that cannot be read. */
@@ -99,6 +109,11 @@ export class PayloadFormat {
     if (codec) return codec;
     throw invalid(unsupportedType(mimeType, this.codecs));
   }
+}
+
+/** For an item that is not sent at once: its source may reuse the bytes. */
+export function kept(item: Item): Item {
+  return typeof item.data === 'string' ? item : { ...item, data: copy(item.data) };
 }
 
 function unsupportedType(mimeType: string, codecs: Codecs): string {

@@ -1,0 +1,160 @@
+import type { MemoryAccount } from '../connection/memory.js';
+import { ErrorCode, RSocketError } from '../errors.js';
+import { payloadBytes } from '../frames/frame.js';
+import { overLimit, type Limits } from '../limits.js';
+import { kept, type Item } from '../payloads/payload-format.js';
+import { Queue } from '../support/queue.js';
+import type { ItemSource, PulledSource, PushedSource } from './source.js';
+import { ITEM_OVERHEAD } from './window.js';
+
+const DEFAULT_DROP_BUFFER = 256;
+/** Items of a paced Observable that may have been under way when it was told to pause. */
+const UNDER_WAY = 64;
+
+/** What happens to the items of an Observable that is faster than its reader. */
+export interface Overflow {
+  /** `'error'` fails the stream. */
+  readonly policy: 'error' | 'drop-oldest' | 'drop-newest';
+  /** Items to keep. Default: 256 when dropping; for `'error'`, all that `maxBufferedBytes` allows. */
+  readonly bufferSize?: number;
+}
+
+export interface Sink {
+  readonly overflow?: Overflow;
+  /** Whether the Observable asks before it makes an item. */
+  readonly isPaced?: boolean;
+  /** Whether there is credit, and room in the socket. After a no, the outlet's `onReady` follows. */
+  canSend(): boolean;
+  encode(value: unknown): Item;
+  send(item: Item): void;
+  onSourceEnd(): void;
+  /** The source failed, or one of its items could not be sent. */
+  onSourceError(error: unknown): void;
+}
+
+/** The writing side of a stream: it moves a source's items out as credit and the socket allow. */
+export class Outlet {
+  /** Whether an iterator has ended by itself, which leaves nothing to dispose of. */
+  isExhausted = false;
+  private backlog: Queue<Item> | undefined;
+  private backlogBytes = 0;
+  /** What a pushing source ended with, to be done once its backlog has left. */
+  private afterBacklog: (() => void) | undefined;
+  private wake: (() => void) | undefined;
+  private stopped = false;
+
+  constructor(
+    private readonly sink: Sink,
+    private readonly limits: Limits,
+    private memory: MemoryAccount,
+  ) {}
+
+  get hasBacklog(): boolean {
+    return this.backlogBytes > 0;
+  }
+
+  start(source: ItemSource): void {
+    if (source.pushes) this.listen(source);
+    else void this.pull(source);
+  }
+
+  /** A call's source starts before the call has a connection. */
+  chargeTo(memory: MemoryAccount): void {
+    this.memory.backlog -= this.backlogBytes;
+    this.memory = memory;
+    memory.backlog += this.backlogBytes;
+  }
+
+  onReady(): void {
+    this.wake?.();
+    try {
+      while (this.hasBacklog && this.sink.canSend()) this.sink.send(this.takeOldest());
+      if (!this.hasBacklog && !this.stopped) this.afterBacklog?.();
+    } catch (error) {
+      this.sink.onSourceError(error);
+    }
+  }
+
+  stop(): void {
+    this.stopped = true;
+    while (this.hasBacklog) this.takeOldest();
+    this.wake?.();
+  }
+
+  private async pull(source: PulledSource): Promise<void> {
+    const { sink } = this;
+    try {
+      while (!this.stopped) {
+        if (!sink.canSend()) {
+          await new Promise<void>((resolve) => (this.wake = resolve));
+          this.wake = undefined;
+          continue;
+        }
+        const result = await source.pull();
+        if (this.stopped) return;
+        if ((this.isExhausted = result.done === true)) return sink.onSourceEnd();
+        sink.send(sink.encode(result.value));
+      }
+    } catch (error) {
+      sink.onSourceError(error);
+    }
+  }
+
+  private listen(source: PushedSource): void {
+    const endWith = (finish: () => void): void => {
+      this.afterBacklog = finish;
+      this.onReady();
+    };
+    try {
+      source.start({
+        next: (item) => this.push(item),
+        error: (error) => endWith(() => this.sink.onSourceError(error)),
+        complete: () => endWith(() => this.sink.onSourceEnd()),
+      });
+    } catch (error) {
+      this.sink.onSourceError(error);
+    }
+  }
+
+  private push(value: unknown): void {
+    if (this.stopped) return;
+    try {
+      const item = this.sink.encode(value);
+      if (!this.hasBacklog && this.sink.canSend()) this.sink.send(item);
+      else this.keep(item);
+    } catch (error) {
+      this.sink.onSourceError(error);
+    }
+  }
+
+  private keep(item: Item): void {
+    const backlog = (this.backlog ??= new Queue());
+    const { policy = 'error', bufferSize = policy === 'error' ? Infinity : DEFAULT_DROP_BUFFER } =
+      this.sink.overflow ?? {};
+    const byteCount = payloadBytes(item) + ITEM_OVERHEAD;
+    const isOwed = backlog.length < (this.sink.isPaced ? UNDER_WAY : 1);
+    while (backlog.length >= bufferSize || !this.memory.addBacklog(byteCount, isOwed)) {
+      if (policy === 'error') throw this.overflowError(backlog.length >= bufferSize ? bufferSize : undefined);
+      if (policy === 'drop-newest' || backlog.length === 0) return;
+      this.takeOldest();
+    }
+    this.backlogBytes += byteCount;
+    backlog.push(kept(item));
+  }
+
+  private overflowError(bufferSize: number | undefined): RSocketError {
+    const what = 'An Observable cannot be paused (an async generator can), and its backlog';
+    if (bufferSize !== undefined) {
+      return new RSocketError(`${what} exceeds bufferSize (${bufferSize})`, { status: 503 });
+    }
+    return overLimit(what, 'maxBufferedBytes', this.limits, ErrorCode.APPLICATION_ERROR);
+  }
+
+  private takeOldest(): Item {
+    const item = this.backlog!.shift()!;
+    const byteCount = payloadBytes(item) + ITEM_OVERHEAD;
+    this.backlogBytes -= byteCount;
+    this.memory.backlog -= byteCount;
+    return item;
+  }
+}
