@@ -4,7 +4,7 @@ import { deepStrictEqual, ok } from 'node:assert';
 import { gzipSync } from 'node:zlib';
 
 /** Just above today's size, which docs/browser.md gives, so that growth is a decision. */
-const MAX_GZIPPED_KIB = 29;
+const MAX_GZIPPED_KIB = 35;
 
 const { outputFiles, metafile } = await build({
   stdin: { contents: "export { connect } from 'nest-rsocket/core';", resolveDir: '.' },

@@ -97,8 +97,10 @@ describe('the table of options', () => {
   it('gives the numbers that a connection starts with', () => {
     const settings = resolveClientSettings({ resume: true }, { clock: timers, codecs: [], transports: {} });
     const actual = { gracePeriod: settings.gracePeriod };
+    const { sessionTimeout, room: bufferBytes } = settings.resume!(new Uint8Array());
+    const groups = { ...settings, resume: { sessionTimeout, bufferBytes } };
     for (const group of ['limits', 'keepAlive', 'reconnect', 'resume']) {
-      for (const [name, value] of Object.entries(settings[group])) {
+      for (const [name, value] of Object.entries(groups[group])) {
         if (Number.isFinite(value)) actual[`${group}.${name}`] = value;
       }
     }

@@ -1,6 +1,5 @@
 import { ClientProxy, type MsPattern, type ReadPacket, type WritePacket } from '@nestjs/microservices';
 import {
-  quote,
   type CallOptions,
   type ClientStatus,
   type MetadataInit,
@@ -9,9 +8,9 @@ import {
   type RSocketError,
   type Source,
 } from 'nest-rsocket/core';
-import { AsyncSubject, Observable, lastValueFrom } from 'rxjs';
-import { logger } from '../logger.js';
+import { Observable, lastValueFrom } from 'rxjs';
 import { RSocketStream } from '../stream.js';
+import { OneWayCall } from './one-way-call.js';
 
 /** A route, one of Nest's object patterns, or `null` for a peer that does no routing. */
 type Route = MsPattern | null;
@@ -57,7 +56,7 @@ export abstract class RSocketRequester extends ClientProxy<RSocketClientEvents> 
     data?: Input,
     options?: CallOptions,
   ): Observable<Result> {
-    return hot((observer) =>
+    return new OneWayCall((observer) =>
       this.requester.subscribe(
         'fire-and-forget',
         this.routeOf(route),
@@ -80,7 +79,7 @@ export abstract class RSocketRequester extends ClientProxy<RSocketClientEvents> 
 
   /** Sent with or without a subscriber. Completes once written. */
   metadataPush(metadata: MetadataInit, { route, ...options }: MetadataPushOptions = {}): Observable<void> {
-    return hot((observer) =>
+    return new OneWayCall((observer) =>
       this.requester.subscribe('metadata-push', route ?? null, undefined, { ...options, metadata }, observer),
     );
   }
@@ -120,30 +119,4 @@ export abstract class RSocketRequester extends ClientProxy<RSocketClientEvents> 
   private dispatched(route: Route, data: unknown): unknown {
     return this.onDispatchHook ? this.createPacket(route, data).data : data;
   }
-}
-
-/** Starts a one-way call now. Like Nest's `emit`, it gives one empty value, so `firstValueFrom` works. */
-function hot<T>(
-  start: (observer: Pick<AsyncSubject<T>, 'next' | 'error' | 'complete'>) => void,
-): Observable<T> {
-  const outcome = new AsyncSubject<T>();
-  let watched = false;
-  const error = (failure: unknown): void => {
-    outcome.error(failure);
-    setImmediate(
-      () =>
-        watched ||
-        logger.warn(`A one-way call with no subscriber failed: ${quote((failure as Error).message)}`),
-    );
-  };
-  outcome.next(undefined as T);
-  try {
-    start({ next: (value) => outcome.next(value), error, complete: () => outcome.complete() });
-  } catch (failure) {
-    error(failure);
-  }
-  return new Observable((subscriber) => {
-    watched = true;
-    return outcome.subscribe(subscriber);
-  });
 }

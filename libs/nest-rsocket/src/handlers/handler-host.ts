@@ -15,7 +15,7 @@ import { asDeclared, type HandlerExtras } from './description.js';
 import { fromNestException } from './errors.js';
 import { openNestSeams } from './nest-seams.js';
 import { register, type NestHandler, type Registration } from './registration.js';
-import { completionOf, toResponse } from './result.js';
+import { completionOf, toResponse, unwrapped } from './result.js';
 import { shareEvent } from './shared-event.js';
 
 /** Nest's instrumentation hooks. Nest 11.0 has neither. */
@@ -116,10 +116,11 @@ export abstract class HandlerHost<E extends Events = Events, Status extends stri
     if (this.endHook) request.onEnd(() => this.endHook!(this.transportId, context));
     return {
       then: (respond, fail) =>
-        this.invoke(registration, data, context, fail, (result) => {
-          context.isSubscribed = isObservable(result);
-          respond(toResponse(result, request));
-        }),
+        this.invoke(registration, data, context, fail, (result) =>
+          respond(
+            (context.isSubscribed = isObservable(result)) ? toResponse(result, request) : unwrapped(result),
+          ),
+        ),
     };
   }
 

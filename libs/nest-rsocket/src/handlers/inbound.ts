@@ -97,14 +97,9 @@ function shared(
     if (isLate) return subscriber.error(missedItems());
     const subscription = all.subscribe(subscriber);
     if (!items) {
-      const reader = (items = iterate());
-      // In the next turn, by when Nest has subscribed to what the handler returns.
-      setImmediate(
-        () =>
-          void push(reader, next, request).then(
-            () => all.complete(),
-            (error) => all.error(error),
-          ),
+      push((items = iterate()), next, request).then(
+        () => all.complete(),
+        (error) => all.error(error),
       );
     }
     return () => {
@@ -120,7 +115,9 @@ async function push(
   next: (item: unknown) => void,
   request: IncomingRequest,
 ): Promise<void> {
-  for (let result = await items.next(); !result.done; result = await items.next()) {
+  // Delivery begins in the next turn, by when Nest has subscribed to what the handler returns.
+  const [first] = await Promise.all([items.next(), new Promise(setImmediate)]);
+  for (let result = first; !result.done; result = await items.next()) {
     next(result.value);
     while (request.hasBacklog) await request.whenChanged();
   }

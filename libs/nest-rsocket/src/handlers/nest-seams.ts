@@ -108,7 +108,7 @@ function ownResults(intercept: InterceptorsConsumer['intercept']): void {
     if (!isHidden && !takesMany(request)) return next();
 
     const run = async (): Promise<unknown> => {
-      if (request.ended) return undefined;
+      if (request.ended && request.signal.aborted) return undefined;
       const result = await next();
       // The core pulls a generator faster by itself. RSocketModule promises that filters see its errors.
       const isWatched =

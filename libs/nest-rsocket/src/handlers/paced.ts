@@ -1,7 +1,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { NestInterceptor } from '@nestjs/common';
-import type { IncomingRequest, ItemSource } from 'nest-rsocket/core';
-import { Observable, type Subscriber, type TeardownLogic } from 'rxjs';
+import { sourceOf, type IncomingRequest, type ItemSource } from 'nest-rsocket/core';
+import { Observable, isObservable, type Subscriber, type TeardownLogic } from 'rxjs';
 
 /** Items that may be inside the interceptors at once. */
 const MAX_LAG = 64;
@@ -14,7 +14,9 @@ const MAX_LAG = 64;
 class Pace {
   private lag = 0;
   private emitting = false;
-  private openWork = 0;
+  private readonly work = new Set<TeardownLogic>();
+  /** The inner subscriptions of `groupBy` and `window` wait for more items, and are no work. */
+  private isGrouped = false;
   private wake: (() => void) | undefined;
   /** Where each interceptor subscribes to the next. */
   private readonly inlets: Subscriber<unknown>[] = [];
@@ -40,9 +42,12 @@ class Pace {
         link && 'add' in link && !this.watched.has(link);
         link = Reflect.get(link, 'destination') as typeof link
       ) {
-        const add = link.add.bind(link);
+        const [add, next] = [link.add.bind(link), link.next.bind(link)];
         this.watched.add(link);
+        // That of `retry`, say, has turned out to lead to the source.
+        this.work.delete(link);
         link.add = (teardown) => (this.noteWork(teardown), add(teardown));
+        link.next = (value) => ((this.isGrouped ||= isGroup(value)), next(value));
       }
     }
   }
@@ -62,18 +67,29 @@ class Pace {
 
   async catchUp(): Promise<void> {
     // With no work open, this only keeps a filter that passes nothing from holding the event loop.
-    await new Promise<void>((resolve) => (this.openWork > 0 ? (this.wake = resolve) : setImmediate(resolve)));
+    await new Promise<void>((resolve) => (this.isWorking ? (this.wake = resolve) : setImmediate(resolve)));
     this.wake = undefined;
-    if (this.openWork === 0) this.lag = 0;
+    if (!this.isWorking) this.lag = 0;
+  }
+
+  private get isWorking(): boolean {
+    return this.work.size > 0 && !this.isGrouped;
   }
 
   private noteWork(teardown: TeardownLogic): void {
     if (typeof teardown !== 'object' || !teardown || !('next' in teardown) || this.watched.has(teardown)) {
       return;
     }
-    this.openWork++;
-    (teardown as Subscriber<unknown>).add(() => --this.openWork === 0 && this.wake?.());
+    this.work.add(teardown);
+    (teardown as Subscriber<unknown>).add(
+      () => this.work.delete(teardown) && !this.isWorking && this.wake?.(),
+    );
   }
+}
+
+function isGroup(value: unknown): boolean {
+  const source = isObservable(value) && sourceOf(value);
+  return !!source && ('key' in value || (source.pushes && source.isFeed));
 }
 
 const PACE = Symbol.for('nest-rsocket.pace');

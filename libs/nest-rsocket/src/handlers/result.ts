@@ -9,8 +9,20 @@ export function takesMany({ interaction }: IncomingRequest): boolean {
 }
 
 /** Nest's wrapper of a file is its stream. */
-function unwrapped(result: unknown): unknown {
+export function unwrapped(result: unknown): unknown {
   return result instanceof StreamableFile ? result.getStream() : result;
+}
+
+/** The core releases a one-way handler's Subject with its connection, and cannot see one that Nest has wrapped. */
+function untilDisconnect(
+  result: Observable<unknown>,
+  returned: unknown,
+  request: IncomingRequest,
+): Observable<unknown> {
+  const source = request.interaction === 'fire-and-forget' ? sourceOf(returned) : undefined;
+  if (!source?.pushes || !source.isFeed) return result;
+  const { signal } = request.connection;
+  return result.pipe(takeUntil(signal.aborted ? of(true) : fromEvent(signal, 'abort')));
 }
 
 /**
@@ -21,29 +33,26 @@ function unwrapped(result: unknown): unknown {
 export function forNest(result: unknown, request: IncomingRequest): unknown {
   const source = sourceOf(unwrapped(result));
   if (!source) return result;
-  if (request.ended) return request.waitUntil(source.dispose());
-  if (!source.pushes && takesMany(request)) return paced(source, request);
-  if (isObservable(result)) {
-    const { signal } = request.connection;
-    // The core would release a Subject with its connection, and cannot see this one.
-    const isUnread =
-      source.pushes && source.isFeed && !takesMany(request) && request.interaction !== 'request-response';
-    return isUnread ? result.pipe(takeUntil(signal.aborted ? of(true) : fromEvent(signal, 'abort'))) : result;
+  if (isObservable(result) && (source.pushes || !takesMany(request))) {
+    if (!request.ended || !request.signal.aborted) return untilDisconnect(result, result, request);
+    // Only an operator can stop a synchronous one.
+    return request.waitUntil(sourceOf(result.pipe(takeWhile(() => false)))!.dispose());
   }
+  if (request.ended) return request.waitUntil(source.dispose());
   if (source.pushes) {
     return new Observable((subscriber) => (source.start(subscriber), () => void source.dispose()));
   }
+  if (takesMany(request)) return paced(source, request);
   request.waitUntil(source.dispose());
   const message = `The route ${quote(request.route ?? '')} does not support ${request.interaction}. Supported: stream`;
   throw new RSocketError(message, { status: 400 });
 }
 
 /**
- * What a wrapped handler resolved to, in the form that the core sends. Interceptors turn any result
+ * The Observable of a wrapped handler, in the form that the core sends. Interceptors turn any result
  * into an Observable, whose value may then be a generator, or on Nest 11 a filter's Observable.
  */
-export function toResponse(result: unknown, request: IncomingRequest): unknown {
-  if (!isObservable(result)) return unwrapped(result);
+export function toResponse(result: Observable<unknown>, request: IncomingRequest): Observable<unknown> {
   const isMany = takesMany(request);
 
   return new Observable((response) => {
@@ -88,7 +97,8 @@ export function toResponse(result: unknown, request: IncomingRequest): unknown {
       }
       isFirst = false;
     };
-    follow(isMany || request.ended ? result : (forNest(result, request) as typeof result), fromFilterOutput);
+    // Nest has piped what the handler returned through its filters.
+    follow(untilDisconnect(result, result.source, request), fromFilterOutput);
   });
 }
 

@@ -29,8 +29,7 @@ export function shareEvent(handlers: readonly Registration[]): Registration {
     };
     const outcomes = handlers.map(run).map((outcome) => {
       request.waitUntil(Promise.allSettled([outcome]));
-      const response = toResponse(from(outcome), request) as Observable<unknown>;
-      return response.pipe(catchError((error) => (failures.push(error), EMPTY)));
+      return toResponse(from(outcome), request).pipe(catchError((error) => (failures.push(error), EMPTY)));
     });
     return concat(
       merge(...outcomes),

@@ -174,7 +174,7 @@ export class Engine implements LinkListener, MemoryHolder {
       this.sendError(0, reason);
     };
     if (this.outbox.unsentBytes === 0) announce();
-    else this.outbox.whenWritten(announce);
+    else this.outbox.whenWritten({ onWritten: announce });
   }
 
   /** Ends the session: what is queued goes out, followed by `error`. */

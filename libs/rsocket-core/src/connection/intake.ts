@@ -1,8 +1,11 @@
+import { ErrorCode } from '../errors.js';
 import { FrameType, isRequestType, type IncomingFrame } from '../frames/frame.js';
-import type { Limits } from '../limits.js';
+import { overLimit, type Limits } from '../limits.js';
 import type { CancelTimer, Clock } from '../support/clock.js';
 import type { MemoryAccount } from './memory.js';
 import type { Outbox } from './outbox.js';
+import type { StreamTable } from './stream-table.js';
+import type { Stream } from './stream.js';
 
 /** Requests started before their handlers get a chance to answer. */
 export const BURST = 16;
@@ -13,7 +16,7 @@ export interface IntakeHost {
   readonly memory: MemoryAccount;
   readonly outbox: Pick<Outbox, 'link' | 'scheduleFlush' | 'unsentBytes'>;
   readonly mayWaitForOutput: boolean;
-  readonly streams: { get(id: number): { readonly wouldKeepItem: boolean } | undefined };
+  readonly streams: Pick<StreamTable<Stream>, 'get' | 'all'>;
 }
 
 /**
@@ -74,11 +77,25 @@ export class Intake {
     if (this.cancelTimer) return true;
     const { clock, limits, memory, outbox } = this.host;
     memory.onRelease = () => outbox.scheduleFlush();
-    this.cancelTimer = clock.after(limits.waitTimeout, () => {
-      this.isStuck = true;
-      outbox.scheduleFlush();
-    });
+    this.cancelTimer = clock.after(limits.waitTimeout, () => this.onStuck());
     outbox.scheduleFlush();
     return true;
+  }
+
+  private onStuck(): void {
+    const { limits, outbox, streams } = this.host;
+    this.stop();
+    outbox.scheduleFlush();
+    if (!this.isStuck) return void (this.isStuck = true);
+    // There is nothing left to borrow. A reader that awaits one of these calls would never read on.
+    const error = overLimit(
+      'The unread input before the answer',
+      'maxBufferedBytes',
+      limits,
+      ErrorCode.APPLICATION_ERROR,
+    );
+    for (const stream of streams.all()) {
+      if (stream.isRequester && !stream.listener?.inbox) stream.abort(error);
+    }
   }
 }

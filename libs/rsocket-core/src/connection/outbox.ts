@@ -14,7 +14,9 @@ const FRAMES_PER_WRITE = 64;
 /** What a socket gets at once, and so the most that a KEEPALIVE waits behind in this process. */
 const WRITE_BYTES = 256 * 1024;
 
-type WrittenCallback = (error?: RSocketError) => void;
+interface Writer {
+  onWritten(error?: RSocketError): void;
+}
 
 /** A connection's outgoing frames. Those of one turn leave together, connection frames first. */
 export class Outbox {
@@ -22,7 +24,7 @@ export class Outbox {
   readonly turns: Turns = new Turns(this);
   readonly connectionFrames = new FrameQueue();
   private readonly streamFrames = new FrameQueue();
-  private readonly waiting = new Queue<{ position: number; callback: WrittenCallback }>();
+  private readonly waiting = new Queue<{ position: number; writer: Writer }>();
   private writtenBytes = 0;
   private bytesInTransport = 0;
   private closed = false;
@@ -62,9 +64,9 @@ export class Outbox {
     else if (++this.turnFrames % FRAMES_PER_CLOCK_READ === 0) this.checkTurn();
   }
 
-  /** Calls back when the transport has taken every frame pushed so far. */
-  whenWritten(callback: WrittenCallback): void {
-    this.waiting.push({ position: this.position, callback });
+  /** Tells `writer` when the transport has taken every frame pushed so far. */
+  whenWritten(writer: Writer): void {
+    this.waiting.push({ position: this.position, writer });
     this.scheduleFlush();
   }
 
@@ -100,7 +102,7 @@ export class Outbox {
     this.closed = true;
     this.detach();
     this.resumption?.acknowledge(Infinity);
-    while (this.waiting.length > 0) this.waiting.shift()!.callback(delivering ? undefined : error);
+    while (this.waiting.length > 0) this.waiting.shift()!.writer.onWritten(delivering ? undefined : error);
     return chunks;
   }
 
@@ -143,10 +145,10 @@ export class Outbox {
   private reportWritten(): void {
     if (this.waiting.length === 0 || this.connectionFrames.byteLength > 0) return;
     const written = this.writtenBytes - this.bytesInTransport;
-    // A callback may push and wait again; that belongs to the next flush.
+    // A writer may push and wait again; that belongs to the next flush.
     for (let count = this.waiting.length; count > 0; count--) {
       if ((this.waiting.peek()?.position ?? Infinity) > written) return;
-      this.waiting.shift()!.callback();
+      this.waiting.shift()!.writer.onWritten();
     }
   }
 }

@@ -16,7 +16,7 @@ export interface PulledSource {
 /** An Observable, which cannot be paused. */
 export interface PushedSource extends Pick<PulledSource, 'dispose'> {
   readonly pushes: true;
-  /** Whether it only passes on what a Subject gets, and so does no work of its own. */
+  /** Whether it is a Subject with no operator, which does no work of its own. */
   readonly isFeed: boolean;
   start(observer: Observer<unknown>): void;
 }
@@ -37,7 +37,7 @@ type Candidate = Partial<
     Iterator<unknown> &
     Subscribable<unknown> &
     Pick<ReadableStream, 'getReader'>
-> & { readonly source?: Candidate; readonly toJSON?: unknown };
+> & { readonly source?: Candidate; readonly operator?: unknown; readonly toJSON?: unknown };
 
 /** An async iterable or a generator. Arrays and sets are single values. */
 export function isSequence(value: unknown): value is AsyncIterable<unknown> | Iterable<unknown> {
@@ -59,7 +59,7 @@ export function sourceOf(value: unknown, isMany = false): ItemSource | undefined
     return isNodeStream ? fromNodeStream(value as NodeStream) : fromIterable(candidate, isMany);
   }
   const subscribes = typeof candidate.subscribe === 'function' && (isMany || isObservable(candidate));
-  return subscribes ? fromObservable(candidate) : undefined;
+  return subscribes ? fromObservable(candidate, isMany) : undefined;
 }
 
 /** An entity may have a method `subscribe` too. It has data, and not the mark that Observables share. */
@@ -124,10 +124,11 @@ function fromWebStream(stream: ReadableStream): PulledSource {
   };
 }
 
-function fromObservable(observable: Candidate): PushedSource {
+function fromObservable(observable: Candidate, isLent: boolean): PushedSource {
   let subscription: Subscription | undefined;
   let state: 'new' | 'started' | 'disposed' = 'new';
-  const isFeed = (link: Candidate | undefined): boolean => !!link && (!!link.next || isFeed(link.source));
+  const isFeed = (link: Candidate | undefined): boolean =>
+    !!link && !link.operator && (!!link.next || isFeed(link.source));
   const start = (observer: Observer<unknown>): void => {
     if (state === 'new') state = 'started';
     subscription = observable.subscribe!(observer);
@@ -144,7 +145,7 @@ function fromObservable(observable: Candidate): PushedSource {
       const before = state;
       state = 'disposed';
       if (before === 'started') subscription?.unsubscribe();
-      if (before !== 'new') return undefined;
+      if (before !== 'new' || isLent) return undefined;
       // Only a subscription has a teardown to run, or a failure to tell.
       return new Promise<void>(
         (resolve, error) => (start({ next: ignore, error, complete: ignore }), resolve()),

@@ -35,7 +35,7 @@ export class FrameQueue {
     const chunks: Uint8Array[] = [];
     const floor = Math.max(0, this.byteLength - maxBytes);
     while (this.byteLength > floor) {
-      if (this.full.length === 0) this.seal(1.25);
+      if (this.full.length === 0) this.seal(2);
       const chunk = this.full.shift()!;
       this.byteLength -= chunk.length;
       chunks.push(chunk);

@@ -33,11 +33,11 @@ import type { CallOptions, CallPlan, Interaction } from './requester.js';
 
 /** A session, as a call uses it. */
 export interface Line extends Connection {
-  readonly engine: WindowHost & Pick<Engine, 'open'>;
+  readonly engine: WindowHost & Pick<Engine, 'open' | 'outbox'>;
   readonly isClosed: boolean;
   hasLeaseFor(call: Call): boolean;
   pushMetadata(metadata: Uint8Array): void;
-  whenWritten(callback: (error?: RSocketError) => void): void;
+  onOneWayWritten(): void;
 }
 
 const MAX_MOVES = 3;
@@ -53,13 +53,6 @@ export interface Carrier {
   /** Whether to carry again a call that `from` has REJECTED, which guarantees that nothing was done. */
   mayMove(call: Call, from: Line): boolean;
 }
-
-const REQUEST_TYPES = {
-  'request-response': FrameType.REQUEST_RESPONSE,
-  'fire-and-forget': FrameType.REQUEST_FNF,
-  stream: FrameType.REQUEST_STREAM,
-  channel: FrameType.REQUEST_CHANNEL,
-} as const;
 
 const NO_ITEM: Item = { metadata: undefined, data: NO_BYTES };
 /** Shared, since leaving a stream early is routine and a stack trace is not cheap. */
@@ -149,8 +142,8 @@ export class Call implements OutgoingCall, StreamListener, Sink, Subscription {
     this.connection = line;
     try {
       if (this.interaction === 'metadata-push') line.pushMetadata(this.pushedMetadata());
-      else this.sendRequest(line, this.tagged ? FrameType.REQUEST_STREAM : REQUEST_TYPES[this.interaction]);
-      if (this.isOneWay) line.whenWritten((error) => this.finish(error));
+      else this.sendRequest(line);
+      if (this.isOneWay) line.engine.outbox.whenWritten(this);
     } catch (error) {
       this.failToSend(error);
     }
@@ -234,6 +227,11 @@ export class Call implements OutgoingCall, StreamListener, Sink, Subscription {
     }
   }
 
+  onWritten(error?: RSocketError): void {
+    if (!error) this.connection!.onOneWayWritten();
+    this.finish(error);
+  }
+
   onComplete(): void {
     this.endResponse(undefined);
   }
@@ -268,6 +266,12 @@ export class Call implements OutgoingCall, StreamListener, Sink, Subscription {
   private get tagged(): boolean {
     const mayTag = this.plan.kind === 'send' && this.route !== undefined && !this.options.metadataEncoder;
     return mayTag && this.connection!.peerIsNative;
+  }
+
+  private get requestType(): RequestType {
+    if (this.upload) return FrameType.REQUEST_CHANNEL;
+    if (this.inbox || this.tagged) return FrameType.REQUEST_STREAM;
+    return this.isOneWay ? FrameType.REQUEST_FNF : FrameType.REQUEST_RESPONSE;
   }
 
   private chooseCodecs(ownTypes: Metadata): void {
@@ -329,11 +333,11 @@ export class Call implements OutgoingCall, StreamListener, Sink, Subscription {
     return metadata;
   }
 
-  private sendRequest({ engine }: Line, type: RequestType): void {
+  private sendRequest({ engine }: Line): void {
     // The values of a `send` go straight to its observer, so they need no window.
     const window =
       this.inbox && (this.inbox.window = new Window(engine, this.options.prefetch, !this.plan.observer));
-    this.stream = engine.open(type, window?.opening ?? UNBOUNDED, this);
+    this.stream = engine.open(this.requestType, window?.opening ?? UNBOUNDED, this);
     if (window) window.stream = this.stream;
     if (!this.upload) return this.send(this.requestItem(), true);
     this.upload.outlet.chargeTo(engine.memory);

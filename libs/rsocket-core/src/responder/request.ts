@@ -14,7 +14,7 @@ import type { Item, PayloadFormat } from '../payloads/payload-format.js';
 import type { Interaction } from '../requester/requester.js';
 import { NO_PARAMS, type RouteParams } from '../routing/route-pattern.js';
 import type { Settings } from '../settings.js';
-import { ignore, isPromise } from '../support/async.js';
+import { isPromise } from '../support/async.js';
 import type { CancelTimer } from '../support/clock.js';
 import { guarded, type Scope } from '../support/hooks.js';
 import type { Connection, IncomingRequest, Responder } from '../types.js';
@@ -72,7 +72,7 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
   private readonly input: ChannelInput | undefined;
   private source: ItemSource | undefined;
   private outlet: Outlet | undefined;
-  private cancelRelease: CancelTimer | undefined;
+  private cancelTimer: CancelTimer | undefined;
   private endedBy: RSocketError | undefined;
   private endListeners: ((error: RSocketError | undefined) => void)[] | undefined;
   private controller: AbortController | undefined;
@@ -151,8 +151,12 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
 
   waitUntil(work: PromiseLike<unknown> | undefined): void {
     if (!work) return;
-    this.cleansUp ||= this.ended;
-    this.follow(work, ignore);
+    if (this.ended && this.unsettled > 0 && !this.cleansUp) {
+      const { clock, limits } = this.connection.settings;
+      this.cleansUp = true;
+      this.cancelTimer = clock.after(limits.waitTimeout, () => this.abandon());
+    }
+    this.follow(work, false);
   }
 
   fail(thrown: unknown): void {
@@ -167,7 +171,14 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
 
   /** Runs the interceptors and then the handler, in an async context that nobody else has touched. */
   start(): void {
-    this.scope = this.connection.settings.contexts.clean();
+    const { clock, contexts, gracePeriod } = this.connection.settings;
+    this.scope = contexts.clean();
+    // One that has waited was delivered, and starts as if its sender were still there.
+    if (this.connection.isClosed) {
+      this.cancelTimer = clock.after(gracePeriod, () =>
+        this.onDisconnect(this.connection.signal.reason as RSocketError),
+      );
+    }
     // eslint-disable-next-line @typescript-eslint/unbound-method -- the scope calls it on this
     this.scope.runInAsyncScope(this.proceed, this, 0);
     this.detach();
@@ -180,7 +191,23 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
 
   /** Unsubscribes from a one-way handler's Observable, if that is all it still does. */
   release(): void {
-    if (this.source && this.unsettled === 1) this.stream.end(this.endedBy);
+    if (!this.source?.pushes || this.unsettled > 1 || this.ended) return;
+    if (!this.source.isFeed) {
+      this.connection.settings.logger.warn(
+        `${nameOf(this)} was unsubscribed from unfinished, after its caller had left.`,
+      );
+    }
+    this.stream.end(this.endedBy);
+  }
+
+  /** Stops waiting for clean-up. A generator that awaits an event reaches its `finally` only if one comes. */
+  abandon(): void {
+    if (!this.cleansUp || this.unsettled === 0) return;
+    this.connection.settings.logger.warn(
+      `${nameOf(this)} has not cleaned up after the end of its request. Pass the request's signal to what it awaits.`,
+    );
+    this.unsettled = 1;
+    this.settle();
   }
 
   canSend(): boolean {
@@ -224,7 +251,6 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
   }
 
   onDisconnect(reason: RSocketError): void {
-    // One that still waits was delivered, and starts as if its sender were there.
     if (!this.scope) return;
     this.endedBy = reason;
     this.scope.runInAsyncScope(() => this.controller?.abort(reason));
@@ -233,15 +259,21 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
 
   onStreamEnd(error: RSocketError | undefined): void {
     this.endedBy = error;
-    this.cancelRelease?.();
+    this.cancelTimer?.();
     this.input?.close(error);
     this.outlet?.stop();
     if (this.source || this.controller || this.endListeners) {
       this.scope?.runInAsyncScope(() => this.cleanUp(error));
     }
     this.change?.resolve();
-    if (--this.unsettled === 0) this.keeper.onSettled(this);
-    else this.keeper.onLingering(this);
+    if (this.unsettled > 1) this.keeper.onLingering(this);
+    this.settle();
+  }
+
+  private settle(): void {
+    if (this.unsettled === 0 || --this.unsettled > 0) return;
+    this.cancelTimer?.();
+    this.keeper.onSettled(this);
   }
 
   /** A caller that takes the first value of a `send` cancels the rest, and has had its answer. */
@@ -263,24 +295,25 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
   }
 
   /** Holds the request until `work` settles. Work that comes when it has settled already holds nothing. */
-  private follow(work: PromiseLike<unknown>, onValue: (this: Request, value: unknown) => void): void {
+  private follow(work: PromiseLike<unknown>, isResult: boolean): void {
     const isHeld = this.unsettled > 0;
-    const settle = (next: typeof onValue, outcome: unknown): void => {
-      // The stream outlives the answer here, so that a request that is simply done never lingers.
-      const isEarly = isHeld && !this.ended;
-      if (isEarly) this.unsettled--;
-      next.call(this, outcome);
-      if (isHeld && !isEarly && --this.unsettled === 0) this.keeper.onSettled(this);
-      if (this.source) this.releaseSoon();
-    };
+    const fail = (error: unknown): void => this.onWorkDone(isHeld, 'error', error);
     if (isHeld) this.unsettled++;
-    // eslint-disable-next-line @typescript-eslint/unbound-method -- `settle` calls it on this
-    const fail = (error: unknown): void => settle(this.fail, error);
     try {
-      work.then((value) => settle(onValue, value), fail);
+      work.then((value) => this.onWorkDone(isHeld, isResult ? 'result' : 'nothing', value), fail);
     } catch (error) {
       fail(error);
     }
+  }
+
+  private onWorkDone(isHeld: boolean, gave: 'result' | 'error' | 'nothing', outcome: unknown): void {
+    // While the stream holds the request, let go first, so that one that is simply done never lingers.
+    const isEarly = isHeld && !this.ended;
+    if (isEarly) this.unsettled--;
+    if (gave === 'result') this.respond(outcome);
+    else if (gave === 'error') this.fail(outcome);
+    if (isHeld && !isEarly) this.settle();
+    if (this.source) this.releaseSoon();
   }
 
   private proceed(index: number): void {
@@ -291,7 +324,7 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
       if (index < interceptors.length) {
         if (!interceptors[index].request) return this.proceed(index + 1);
         const pending = interceptors[index].request(this, () => this.proceed(index + 1));
-        return isPromise(pending) ? this.follow(pending, ignore) : undefined;
+        return isPromise(pending) ? this.follow(pending, false) : undefined;
       }
       const handler = handlerFor(responder, this.interaction);
       if (!handler) throw notSupported(this, [responder]);
@@ -304,8 +337,7 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
 
   private respond(result: unknown): void {
     try {
-      // eslint-disable-next-line @typescript-eslint/unbound-method -- `follow` calls it on this
-      if (isPromise(result)) return this.follow(result, this.respond);
+      if (isPromise(result)) return this.follow(result, true);
       const source = sourceOf(result);
       // To a schema's codec, no result may be a message with no fields.
       const isEmpty = result === undefined && !(this.codec && this.interaction === 'request-response');
@@ -357,10 +389,8 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
     const { source, connection } = this;
     if (!connection.isClosed || this.ended || !source?.pushes) return;
     if (source.isFeed) return this.release();
-    this.cancelRelease?.();
-    this.cancelRelease = connection.settings.clock.after(connection.settings.gracePeriod, () =>
-      this.release(),
-    );
+    this.cancelTimer?.();
+    this.cancelTimer = connection.settings.clock.after(connection.settings.gracePeriod, () => this.release());
   }
 }
 

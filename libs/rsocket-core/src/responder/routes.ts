@@ -5,18 +5,20 @@ import { Router, type RouteMatch } from '../routing/router.js';
 import { quote } from '../support/log.js';
 import type { Handler, IncomingRequest, Responder } from '../types.js';
 
-const HANDLER_NAMES = {
-  'request-response': 'requestResponse',
-  'fire-and-forget': 'fireAndForget',
-  stream: 'requestStream',
-  channel: 'requestChannel',
-  'metadata-push': 'metadataPush',
-} as const satisfies Record<Interaction, keyof Responder>;
+const INTERACTIONS: Interaction[] = [
+  'request-response',
+  'fire-and-forget',
+  'stream',
+  'channel',
+  'metadata-push',
+];
 
-const INTERACTIONS = Object.keys(HANDLER_NAMES) as Interaction[];
-
+/** Each is named, since a computed key is several times slower. */
 export function handlerFor(responder: Responder, interaction: Interaction): Handler | undefined {
-  return responder[HANDLER_NAMES[interaction]];
+  if (interaction === 'request-response') return responder.requestResponse;
+  if (interaction === 'fire-and-forget') return responder.fireAndForget;
+  if (interaction === 'stream') return responder.requestStream;
+  return interaction === 'channel' ? responder.requestChannel : responder.metadataPush;
 }
 
 export function nameOf({ route }: IncomingRequest): string {

@@ -71,6 +71,7 @@ export class RunningServer implements Server, HandshakeOwner {
     for (const session of this.sessions.finishing) {
       if (!isFull()) break;
       for (const request of session.requests()) request.release();
+      session.abandonCleanUp();
     }
     if (isFull()) throw this.tooMany();
   }

@@ -189,11 +189,8 @@ export class Session implements Connection, EngineListener, Carrier {
     this.engine.outbox.push(frame);
   }
 
-  whenWritten(callback: (error?: RSocketError) => void): void {
-    this.engine.outbox.whenWritten((error) => {
-      if (!error) this.lastOneWay = this.engine.keepAlive.asks;
-      callback(error);
-    });
+  onOneWayWritten(): void {
+    this.lastOneWay = this.engine.keepAlive.asks;
   }
 
   resume(link: Link): void {
@@ -291,6 +288,10 @@ export class Session implements Connection, EngineListener, Carrier {
       this.settings.logger.warn(`${dropped} one-way requests were dropped unhandled: ${reason.message}`);
     }
     for (const request of this.requests()) request.release();
+  }
+
+  abandonCleanUp(): void {
+    for (const request of this.admission?.lingering ?? []) request.abandon();
   }
 
   onEngineClose(reason: RSocketError): void {

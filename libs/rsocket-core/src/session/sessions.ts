@@ -41,5 +41,6 @@ export class Sessions {
     }
     for (const session of this.finishing) session.onEvicted(reason);
     await stopped;
+    for (const session of this.finishing) session.abandonCleanUp();
   }
 }
