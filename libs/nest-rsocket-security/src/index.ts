@@ -1,3 +1,4 @@
+export type { AuditEvent } from './audit.js';
 export type { Authentication, Authenticator } from './authentication/authenticator.js';
 export type { JwtOptions } from './authentication/jwt-options.js';
 export type { UserRecord, UserService } from './authentication/simple.js';

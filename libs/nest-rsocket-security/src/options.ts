@@ -1,23 +1,28 @@
 import type { Type } from '@nestjs/common';
 import { refuseUnknownOptions } from 'nest-rsocket/core';
+import type { AuditEvent } from './audit.js';
 import type { Authenticator } from './authentication/authenticator.js';
-import type { JwtOptions } from './authentication/jwt-options.js';
+import { JWT_OPTIONS, type JwtOption } from './authentication/jwt-setup.js';
+import { SIMPLE_OPTIONS } from './authentication/simple-setup.js';
 import type { SimpleOptions } from './authentication/simple.js';
 import type { Rules } from './authorization/rules.js';
 import type { PermissionEvaluator } from './methods/scope.js';
 import type { RoleOptions } from './principal.js';
+import { TOKEN_OPTIONS } from './tokens/token-setup.js';
 import type { TokenOptions } from './tokens/token-signer.js';
 
 /** A class among these options is looked up among the application's providers. */
 export interface RSocketSecurityOptions extends RoleOptions {
   simple?: SimpleOptions;
-  jwt?: JwtOptions;
+  jwt?: JwtOption;
   /** Turns on `TokenService`, and the check of its tokens against the store. */
   tokens?: TokenOptions;
   /** They are asked first, in order. */
   authenticators?: readonly (Type<Authenticator> | Authenticator)[];
   /** Default: the setup and every request need authentication. */
   rules?: (rules: Rules) => unknown;
+  /** Told of each sign-in, failure, denial, expiry and revocation. */
+  audit?: (event: AuditEvent) => unknown;
   /** Also accepts Spring's deprecated basic and bearer MIME types. */
   legacyMimeTypes?: boolean;
   permissionEvaluator?: Type<PermissionEvaluator> | PermissionEvaluator;
@@ -29,25 +34,10 @@ export interface RSocketSecurityOptions extends RoleOptions {
 }
 
 const NAMES = {
-  simple: {
-    users: ['username', 'password', 'roles', 'authorities', 'claims', 'details', 'disabled', 'enabled'],
-    userService: null,
-    throttle: ['attempts', 'delay', 'maxDelay'],
-    concurrency: null,
-    lookupTimeout: null,
-  },
-  jwt: {
-    secret: null,
-    publicKey: null,
-    jwksUri: null,
-    issuer: null,
-    audience: null,
-    algorithms: null,
-    clockTolerance: null,
-    strategy: null,
-    claims: ['name', 'roles', 'authorities', 'authorityPrefix'],
-  },
-  tokens: ['accessLifetime', 'refreshLifetime', 'store', 'privateKey', 'keyId'],
+  simple: SIMPLE_OPTIONS,
+  jwt: JWT_OPTIONS,
+  tokens: TOKEN_OPTIONS,
+  audit: null,
   authenticators: null,
   rules: null,
   legacyMimeTypes: null,

@@ -1,38 +1,23 @@
 import type { Type } from '@nestjs/common';
 import type { ModuleRef } from '@nestjs/core';
-import type { Strategy } from 'passport';
+import { auditTo, type Audit } from './audit.js';
 import type { Authenticator } from './authentication/authenticator.js';
 import { Authenticators } from './authentication/authenticators.js';
-import { checkJwtOptions, type JwtOptions } from './authentication/jwt-options.js';
-import { JwtAuthenticator } from './authentication/jwt.js';
-import { strategyFrom, verifierFor } from './authentication/passport.js';
-import {
-  SimpleAuthenticator,
-  inMemoryUsers,
-  type SimpleOptions,
-  type UserService,
-} from './authentication/simple.js';
+import { checkJwtOption, classesIn, ownIssuerIn, setUpJwt } from './authentication/jwt-setup.js';
+import { setUpSimple } from './authentication/simple-setup.js';
+import type { SimpleAuthenticator } from './authentication/simple.js';
 import { RuleTable } from './authorization/rule-table.js';
 import { buildRules } from './authorization/rules.js';
 import type { PermissionEvaluator } from './methods/scope.js';
 import { checkOptionNames, type RSocketSecurityOptions } from './options.js';
 import { Principals } from './principal.js';
-import { logger } from './support/logger.js';
-import { isAtLeast } from './support/numbers.js';
-import { MemoryTokenStore } from './tokens/memory-store.js';
-import { Revocations } from './tokens/revocations.js';
-import { TokenSigner, type TokenOptions } from './tokens/token-signer.js';
-
-export interface TokenIssuing {
-  readonly revocations: Revocations;
-  readonly signer: TokenSigner | undefined;
-  readonly accessLifetime: number;
-  readonly refreshLifetime: number;
-}
+import type { Surroundings } from './surroundings.js';
+import { setUpTokens, type TokenIssuing } from './tokens/token-setup.js';
 
 /** One application's security, put together from its options. */
-export class Security {
+export class Security implements Surroundings {
   readonly principals: Principals;
+  readonly audit: Audit;
   readonly rules: RuleTable;
   readonly acceptsLegacyTypes: boolean;
   /** The classes that the options name. They may be made after this, so they are looked up on first use. */
@@ -58,10 +43,11 @@ export class Security {
     } = options;
     this.#options = options;
     this.principals = new Principals(options);
+    this.audit = auditTo(options.audit);
     this.rules = new RuleTable(buildRules(rules, this.principals));
     this.acceptsLegacyTypes = options.legacyMimeTypes === true;
     this.tracksCaller = options.trackCaller === true;
-    const named: unknown[] = [simple?.userService, jwt?.strategy, permissionEvaluator, ...authenticators];
+    const named: unknown[] = [simple?.userService, ...classesIn(jwt), permissionEvaluator, ...authenticators];
     this.classes = named.filter((value) => typeof value === 'function') as Type[];
   }
 
@@ -90,47 +76,15 @@ export class Security {
 
   private async assemble(): Promise<void> {
     const { simple, jwt, tokens, authenticators = [] } = this.#options;
-    if (jwt) checkJwtOptions(jwt);
-    if (tokens) this.tokens = await this.tokenIssuing(tokens, jwt);
-    if (simple) this.simple = new SimpleAuthenticator(simple, await this.userService(simple), logger);
+    if (jwt) checkJwtOption(jwt);
+    if (tokens) this.tokens = await setUpTokens(tokens, ownIssuerIn(jwt), this);
+    if (simple) this.simple = await setUpSimple(simple, this);
     const all = authenticators.map((given): Authenticator => ({
       authenticate: (credentials, connection) => this.resolve(given).authenticate?.(credentials, connection),
       identify: (connection) => this.resolve(given).identify?.(connection),
     }));
-    if (jwt) all.push(await this.jwtAuthenticator(jwt));
+    if (jwt) all.push(await setUpJwt(jwt, this.tokens, this));
     if (this.simple) all.push(this.simple);
     this.authenticators = new Authenticators(all, this.principals);
-  }
-
-  private async userService({ users, userService }: SimpleOptions): Promise<UserService> {
-    if (!users === !userService) {
-      throw new TypeError('The option simple takes either users or a userService.');
-    }
-    if (users) return inMemoryUsers(users, this.principals);
-    return { findByUsername: (username) => this.resolve(userService!).findByUsername(username) };
-  }
-
-  private async jwtAuthenticator(options: JwtOptions): Promise<JwtAuthenticator> {
-    const strategy = options.strategy ?? (await strategyFrom(options, logger));
-    const verify = await verifierFor(() =>
-      typeof strategy === 'string' ? strategy : this.resolve<Strategy>(strategy),
-    );
-    return new JwtAuthenticator(options, verify, this.principals, this.tokens?.revocations);
-  }
-
-  private async tokenIssuing(options: TokenOptions, jwt: JwtOptions | undefined): Promise<TokenIssuing> {
-    if (!jwt) throw new TypeError('The option tokens needs the option jwt, which verifies what it issues.');
-    const {
-      accessLifetime = 5 * 60_000,
-      refreshLifetime = 7 * 24 * 3_600_000,
-      store = new MemoryTokenStore(),
-    } = options;
-    if (!isAtLeast(accessLifetime, 1000) || !isAtLeast(refreshLifetime, accessLifetime)) {
-      throw new TypeError(
-        'tokens.accessLifetime is a number of milliseconds, 1,000 or more, and refreshLifetime is at least as long.',
-      );
-    }
-    const signer = TokenSigner.hasKey(jwt, options) ? await TokenSigner.create(jwt, options) : undefined;
-    return { revocations: new Revocations(store, logger), signer, accessLifetime, refreshLifetime };
   }
 }

@@ -3,7 +3,8 @@ import { Injectable } from '@nestjs/common';
 import { revoked } from '../connections/lapse.js';
 import { accessDenied, invalidCredentials, unauthenticated } from '../errors.js';
 import type { Principal, UserDescription } from '../principal.js';
-import { Security, type TokenIssuing } from '../security.js';
+import { Security } from '../security.js';
+import type { TokenIssuing } from './token-setup.js';
 import { FAMILY_CLAIM, type TokenSigner, type Tokens } from './token-signer.js';
 import type { TokenFamily } from './token-store.js';
 
