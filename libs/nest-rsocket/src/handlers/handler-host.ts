@@ -116,11 +116,10 @@ export abstract class HandlerHost<E extends Events = Events, Status extends stri
     if (this.endHook) request.onEnd(() => this.endHook!(this.transportId, context));
     return {
       then: (respond, fail) =>
-        this.invoke(registration, data, context, fail, (result) =>
-          respond(
-            (context.isSubscribed = isObservable(result)) ? toResponse(result, request) : unwrapped(result),
-          ),
-        ),
+        this.invoke(registration, data, context, fail, (result) => {
+          context.isSubscribed = isObservable(result);
+          respond(isObservable(result) ? toResponse(result, request) : unwrapped(result));
+        }),
     };
   }
 
