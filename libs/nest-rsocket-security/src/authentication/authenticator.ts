@@ -25,4 +25,6 @@ export interface Authenticator {
 /** An authentication whose user has been through the role prefix and hierarchy. */
 export interface Identity extends Authentication {
   readonly user: Principal;
+  /** What a renewal must keep, from `jwt.claims.tenant`. Any JSON value, so compare it deeply. */
+  readonly tenant?: unknown;
 }
