@@ -219,7 +219,9 @@ describe.each(BOOT_VERSIONS)('Spring Security on Boot %s', (version) => {
     const password = 'Grüße 🛫';
     const versioned = ['argon2', 'scrypt', 'pbkdf2'].flatMap((id) => [id, `${id}@SpringSecurity_v5_8`]);
 
-    it.each(['bcrypt', 'noop', ...versioned])("Nest verifies Spring's {%s}", async (id) => {
+    const deprecated = ['noop', 'sha256', 'MD5', 'SHA-1', 'SHA-256', 'ldap'];
+
+    it.each(['bcrypt', ...versioned, ...deprecated])("Nest verifies Spring's {%s}", async (id) => {
       const stored = await spring.hashPassword(id, password);
       expect(await verifyPassword(password, stored)).toBe(true);
       expect(await verifyPassword('Grüße', stored)).toBe(false);

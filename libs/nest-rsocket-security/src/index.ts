@@ -1,7 +1,7 @@
 export type { AuditEvent } from './audit.js';
 export type { Authentication, Authenticator } from './authentication/authenticator.js';
 export type { JwtOptions } from './authentication/jwt-options.js';
-export type { UserRecord, UserService } from './authentication/simple.js';
+export type { UserRecord, UserService } from './authentication/users.js';
 export { CurrentUser, Roles } from './authorization/decorators.js';
 export type { Exchange, Rules } from './authorization/rules.js';
 export { userOf } from './connections/callers.js';
@@ -12,6 +12,7 @@ export type { PermissionEvaluator } from './methods/scope.js';
 export { SecurityContext } from './methods/security-context.js';
 export { mockCredentials, withMockUser, withUser } from './methods/test-users.js';
 export type { RSocketSecurityOptions } from './options.js';
+export type { PasswordEncoder } from './passwords/formats.js';
 export { hashPassword, verifyPassword } from './passwords/passwords.js';
 export { Principal, type UserDescription } from './principal.js';
 export { RSocketSecurityModule, type RSocketSecurityAsyncOptions } from './security.module.js';

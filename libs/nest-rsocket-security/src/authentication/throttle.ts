@@ -35,17 +35,27 @@ export class Throttle {
   }
 
   static keyOf(username: string, source: string): string {
-    // A user table may well ignore case and padding.
-    return JSON.stringify([source, username.normalize('NFKC').trim().toLowerCase().slice(0, 128)]);
+    // A user table may well ignore case, accents and padding.
+    const plain = username.normalize('NFKD').replace(/[\p{M}\p{Cf}\p{Cc}]/gu, '');
+    return JSON.stringify([source, plain.trim().toUpperCase().toLowerCase().slice(0, 128)]);
+  }
+
+  /** For whatever else the table takes for one user, such as a name and an address. */
+  static keyOfAccount(account: string, source: string): string {
+    return JSON.stringify([source, 'account', account]);
+  }
+
+  /** Milliseconds until the pause ends. */
+  pauseLeft(key: string): number {
+    const { attempts = 5, delay = 1000, maxDelay = 60_000 } = this.options;
+    const failures = this.failures.get(key);
+    if (!failures || failures.count < attempts) return 0;
+    return failures.last + Math.min(delay * 2 ** (failures.count - attempts), maxDelay) - Date.now();
   }
 
   /** Throws during a pause. */
   check(key: string): void {
-    const { attempts = 5, delay = 1000, maxDelay = 60_000 } = this.options;
-    const failures = this.failures.get(key);
-    if (!failures || failures.count < attempts) return;
-    const retryAfter =
-      failures.last + Math.min(delay * 2 ** (failures.count - attempts), maxDelay) - Date.now();
+    const retryAfter = this.pauseLeft(key);
     if (retryAfter <= 0) return;
     throw new RSocketError(`Too many failed attempts. Try again in ${Math.ceil(retryAfter / 1000)} s`, {
       status: 429,

@@ -2,10 +2,16 @@ import { createHash, pbkdf2, randomBytes, scrypt, timingSafeEqual } from 'node:c
 import { promisify } from 'node:util';
 import { optionalPeer } from '../support/optional-peer.js';
 
-/** One of Spring's password encoders. All of them work off the event loop. */
-export interface PasswordFormat {
-  /** Throws for a hash that is not in this format. */
-  verify(password: string, encoded: string): Promise<boolean>;
+/** Checks the passwords of one `{id}`. Register your own under `simple.encoders`. */
+export interface PasswordEncoder {
+  /** `encoded` is the stored password without its `{id}`. Only `true` accepts. */
+  verify(password: string, encoded: string): boolean | Promise<boolean>;
+  /** Whether `updatePassword` should get a new hash in place of this one. Default: yes. */
+  isOutdated?(encoded: string): boolean;
+}
+
+/** One of Spring's current encoders. All of them work off the event loop, and throw for a malformed hash. */
+export interface PasswordFormat extends PasswordEncoder {
   hash(password: string): Promise<string>;
   /** Loads the package that it needs. */
   load?(): Promise<unknown>;
@@ -18,7 +24,7 @@ const loadBcrypt = (): Promise<typeof import('bcrypt')> =>
 const loadArgon2 = (): Promise<typeof import('@node-rs/argon2')> =>
   optionalPeer('An {argon2} password', '@node-rs/argon2', () => import('@node-rs/argon2'));
 
-function expectShape(encoded: string, shape: RegExp): RegExpExecArray {
+export function expectShape(encoded: string, shape: RegExp): RegExpExecArray {
   const parts = shape.exec(encoded);
   if (!parts) throw new SyntaxError('the hash does not fit its {id}');
   return parts;
@@ -26,6 +32,7 @@ function expectShape(encoded: string, shape: RegExp): RegExpExecArray {
 
 const bcrypt: PasswordFormat = {
   load: loadBcrypt,
+  isOutdated: (encoded) => Number(encoded.slice(4, 6)) < 10,
   async verify(password, encoded) {
     expectShape(encoded, /^\$2[aby]\$\d\d\$[./A-Za-z0-9]{53}$/);
     // `$2y$` is PHP's name for `$2b$`, and the library knows only the latter.
@@ -51,6 +58,7 @@ const bcrypt: PasswordFormat = {
 /** The hash carries its parameters, so one format reads Spring's old and new ones. */
 const argon2: PasswordFormat = {
   load: loadArgon2,
+  isOutdated: (encoded) => Number(/m=(\d+)/.exec(encoded)?.[1]) < 16_384,
   async verify(password, encoded) {
     expectShape(encoded, /^\$argon2(id|i|d)\$/);
     return (await loadArgon2()).verify(encoded, password);
@@ -70,6 +78,7 @@ function deriveScrypt(password: string, salt: Buffer, parameters: number, length
 }
 
 const scryptFormat: PasswordFormat = {
+  isOutdated: (encoded) => parseInt(encoded.slice(1), 16) >>> 16 < 16,
   async verify(password, encoded) {
     const [, parameters, salt, hash] = expectShape(
       encoded,
@@ -96,6 +105,7 @@ function pbkdf2Format(digest: string, rounds: number, saltBytes: number): Passwo
   const derive = (password: string, salt: Buffer): Promise<Buffer> =>
     promisify(pbkdf2)(password, salt, rounds, 32, digest);
   return {
+    isOutdated: () => digest === 'sha1',
     async verify(password, encoded) {
       expectShape(encoded, new RegExp(`^[0-9a-f]{${(saltBytes + 32) * 2}}$`, 'i'));
       const bytes = Buffer.from(encoded, 'hex');
