@@ -20,10 +20,12 @@ export function portOf(url: URL): number {
 
 export function peerOf(socket: Socket): Peer {
   const secure = socket as Partial<TLSSocket>;
+  // A resumed TLS 1.3 session counts as authorized though it never had a certificate, and Node then gives `{}`.
+  const certificate = secure.authorized ? secure.getPeerCertificate?.() : undefined;
   return {
     address: socket.remoteAddress,
     port: socket.remotePort,
-    certificate: secure.authorized ? secure.getPeerCertificate?.() : undefined,
+    certificate: certificate?.raw ? certificate : undefined,
   };
 }
 
