@@ -2,6 +2,7 @@ import { jest } from '@jest/globals';
 import { Controller } from '@nestjs/common';
 import { MessagePattern } from '@nestjs/microservices';
 import { CurrentUser, type JwtOptions, type Principal, RSocketSecurityModule } from 'nest-rsocket/security';
+import { generateKeyPairSync } from 'node:crypto';
 import { failure, range } from '../support/events.js';
 import { answer } from '../support/nest-calls.js';
 import { closeAfterTest, startApp } from '../support/nest.js';
@@ -22,9 +23,10 @@ async function startIssuer(key = newKey(), path?: string) {
   return closeAfterTest(await new Issuer(path).start(key));
 }
 
-async function startServer(jwt: JwtOptions) {
+async function startServer(...issuers: JwtOptions[]) {
+  const list = issuers.map((one) => ({ audience: AUDIENCE, ...one }));
   const security = RSocketSecurityModule.forRoot({
-    jwt: { audience: AUDIENCE, ...jwt },
+    jwt: list.length === 1 ? list[0] : list,
     rules: (rules) => rules.setup().permitAll().anyRequest().authenticated(),
   });
   const { client, log } = await startApp({ imports: [security], controllers: [CallerRoutes] });
@@ -45,6 +47,22 @@ describe('discovery from oidc-provider', () => {
     expect(await call(await issuer.token())).toEqual(REPORTER);
     expect(await call(await issuer.token())).toEqual(REPORTER);
     expect(issuer.keyFetches).toBe(1);
+  });
+
+  it('serves two issuers, one with Ed25519, and one of them while the other is down', async () => {
+    const jwk = generateKeyPairSync('ed25519').privateKey.export({ format: 'jwk' });
+    const staff = await startIssuer({ ...jwk, kid: 'ed', alg: 'EdDSA' } as any);
+    const partner = await startIssuer();
+    const { call } = await startServer(
+      { issuer: staff.url, types: ['at+jwt'] },
+      { issuer: partner.url, claims: { authorityPrefix: 'PARTNER_' } },
+    );
+    const token = await partner.token();
+    partner.isDown = true;
+    expect(await failure(call(token))).toMatchObject({ status: 503 });
+    expect(await call(await staff.token())).toEqual(REPORTER);
+    partner.isDown = false;
+    expect(await call(token)).toEqual({ name: 'reporter', authorities: ['PARTNER_read'] });
   });
 
   it('takes the keys from a jwksUri', async () => {

@@ -1,7 +1,8 @@
 import { invalidCredentials } from '../errors.js';
 import type { UserDescription } from '../principal.js';
 
-type Claims = Readonly<Record<string, unknown>>;
+/** The members of a token's payload or header. */
+export type Claims = Readonly<Record<string, unknown>>;
 
 /** A claim's name, a dotted path such as `realm_access.roles`, or a function. */
 type ClaimSource<T> = string | ((claims: Claims) => T | undefined);
@@ -15,6 +16,18 @@ export interface ClaimMapping {
   authorities?: ClaimSource<readonly string[]>;
   /** Put before each authority. Default: `SCOPE_`. */
   authorityPrefix?: string;
+  /** What a renewal must keep. Default: `tenant`, `tenant_id`, `tid` and `org_id`. */
+  tenant?: ClaimSource<unknown>;
+}
+
+const TENANT_CLAIMS = ['tenant', 'tenant_id', 'tid', 'org_id'];
+
+export function tenantOf(claims: Claims, mapping: ClaimMapping = {}): unknown {
+  if (mapping.tenant) return read(claims, mapping.tenant);
+  const present = TENANT_CLAIMS.filter((name) => claims[name] !== undefined);
+  // One that never changes, such as a directory's `tid`, must not hide a change of another.
+  if (present.length > 1) return JSON.stringify(present.map((name) => [name, claims[name]]));
+  return present.length === 1 ? claims[present[0]] : undefined;
 }
 
 /** `details` is the user that the application's own strategy returned. Its roles, if any, stand. */
@@ -53,15 +66,4 @@ function read(claims: Claims, source: ClaimSource<unknown>): unknown {
 export function toList(value: unknown): string[] {
   const items: unknown[] = typeof value === 'string' ? value.split(' ') : Array.isArray(value) ? value : [];
   return items.filter((item): item is string => typeof item === 'string' && item !== '');
-}
-
-/** A JWT's header (0) or claims (1), unverified. */
-export function readJwtPart(token: string, index: 0 | 1): Claims {
-  try {
-    const part: unknown = JSON.parse(Buffer.from(token.split('.')[index], 'base64url').toString());
-    if (typeof part === 'object' && part !== null) return part as Claims;
-  } catch {
-    // The parser's message would quote the token.
-  }
-  throw invalidCredentials('the token is no JWT');
 }

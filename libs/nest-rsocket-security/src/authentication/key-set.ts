@@ -1,76 +1,89 @@
-import { createPublicKey, type KeyObject } from 'node:crypto';
+import { createPublicKey, type JsonWebKey, type KeyObject } from 'node:crypto';
 import { setTimeout as delay } from 'node:timers/promises';
-import { quote, type Logger } from 'nest-rsocket/core';
+import { quote } from 'nest-rsocket/core';
 import { cannotVerify, invalidCredentials } from '../errors.js';
-import { optionalPeer } from '../support/optional-peer.js';
-import type { JwtOptions } from './jwt-options.js';
+import { fetchJson } from '../support/fetch-json.js';
+import { logger } from '../support/logger.js';
+import { algorithmsOf, DEFAULT_TIMEOUT, type JwtAlgorithm, type JwtOptions } from './jwt-options.js';
+import { algorithmNamed } from './jwt-token.js';
 
 /** A key that the issuer has withdrawn stops working within this time. */
 const MAX_AGE = 5 * 60_000;
 /** Anyone can send an unknown key id, so fetches are this far apart. */
 const COOLDOWN = 1000;
-const FETCH_TIMEOUT = 5000;
 
-type JwksClientClass = typeof import('jwks-rsa').JwksClient;
+interface PublishedKey {
+  readonly id: unknown;
+  readonly key: KeyObject;
+  readonly algorithms: readonly JwtAlgorithm[];
+}
 
 /** An issuer's public keys, fetched when first needed and again when a token names a new one. */
 export class KeySet {
-  private keys: { id: string | undefined; key: KeyObject }[] = [];
+  private keys: PublishedKey[] = [];
+  private discovered: string | undefined;
   private fetchedAt = -Infinity;
   private triedAt = -Infinity;
   private refreshing: Promise<void> | undefined;
 
-  private constructor(
-    private readonly JwksClient: JwksClientClass,
-    private jwksUri: string | undefined,
-    private readonly issuer: string | undefined,
-    private readonly logger: Logger,
-  ) {}
-
-  static async create({ jwksUri, issuer }: JwtOptions, logger: Logger): Promise<KeySet> {
-    requireSafeUrl(jwksUri ?? issuer!, jwksUri ? 'jwt.jwksUri' : 'jwt.issuer');
-    const { JwksClient } = await optionalPeer(
-      'jwt.jwksUri or jwt.issuer',
-      'jwks-rsa',
-      () => import('jwks-rsa'),
-    );
-    return new KeySet(JwksClient, jwksUri, issuer, logger);
+  constructor(private readonly options: JwtOptions) {
+    requireSafeUrl(options.jwksUri ?? options.issuer!, options.jwksUri ? 'jwt.jwksUri' : 'jwt.issuer');
   }
 
-  async keyFor(id: unknown): Promise<KeyObject> {
-    if (!this.find(id) || Date.now() - this.fetchedAt > MAX_AGE) {
+  async keyFor(id: unknown, algorithm: JwtAlgorithm): Promise<KeyObject> {
+    if (!this.find(id, algorithm) || Date.now() - this.fetchedAt > MAX_AGE) {
       await (this.refreshing ??= this.refresh().finally(() => (this.refreshing = undefined)));
     }
-    const key = this.find(id);
+    const key = this.find(id, algorithm);
     if (!key) throw invalidCredentials("the token's key is not among the issuer's");
     return key;
   }
 
-  private find(id: unknown): KeyObject | undefined {
-    if (id === undefined) return this.keys.length === 1 ? this.keys[0].key : undefined;
-    return this.keys.find((candidate) => candidate.id === id)?.key;
+  /** Keys of different kinds may share an id. */
+  private find(id: unknown, algorithm: JwtAlgorithm): KeyObject | undefined {
+    const fitting = this.keys.filter(({ algorithms }) => algorithms.includes(algorithm));
+    if (id === undefined) return fitting.length === 1 ? fitting[0].key : undefined;
+    return fitting.find((candidate) => candidate.id === id)?.key;
   }
 
   /** It waits out the cooldown rather than refuse, so that a flood of false ids cannot block a real rotation. */
   private async refresh(): Promise<void> {
     await delay(Math.min(Math.max(0, this.triedAt + COOLDOWN - Date.now()), COOLDOWN));
     this.triedAt = Date.now();
+    const { jwksUri, issuer, timeout = DEFAULT_TIMEOUT } = this.options;
     try {
-      this.jwksUri ??= await discover(this.issuer!);
-      const client = new this.JwksClient({ jwksUri: this.jwksUri, cache: false, timeout: FETCH_TIMEOUT });
-      const found = await client.getSigningKeys();
-      this.keys = found.map((key) => ({ id: key.kid, key: createPublicKey(key.getPublicKey()) }));
+      const address = jwksUri ?? (this.discovered ??= await discover(issuer!, timeout));
+      const { status, body } = await fetchJson(address, timeout);
+      if (!body) throw new Error(`the answer has the status ${status}`);
+      const keys = Array.isArray(body.keys) ? (body.keys as JsonWebKey[]).flatMap(readSigningKey) : [];
+      if (keys.length === 0) throw new Error('the answer holds no signing key');
+      this.keys = keys;
       this.fetchedAt = Date.now();
     } catch (error) {
-      this.logger.error(
-        `Cannot fetch the keys of ${quote(this.jwksUri ?? this.issuer!)}: ${quote((error as Error).message)}`,
-      );
+      const address = jwksUri ?? this.discovered ?? issuer!;
+      // The issuer may have moved its keys.
+      this.discovered = undefined;
+      logger.error(`Cannot fetch the keys of ${quote(address)}: ${quote((error as Error).message)}`);
       throw cannotVerify("the issuer's keys cannot be fetched", error);
     }
   }
 }
 
-async function discover(issuer: string): Promise<string> {
+/** A key for another purpose, or of an unknown kind, is left out and does not spoil the rest (RFC 7517, 5). */
+function readSigningKey(jwk: JsonWebKey): PublishedKey[] {
+  try {
+    const { kid, use = 'sig', key_ops: operations, alg, d: privatePart } = jwk;
+    if (use !== 'sig' || privatePart !== undefined) return [];
+    if (Array.isArray(operations) && !operations.includes('verify')) return [];
+    const key = createPublicKey({ key: jwk, format: 'jwk' });
+    const algorithms = algorithmsOf(key).filter((name) => !alg || name === algorithmNamed(alg));
+    return [{ id: kid, key, algorithms }];
+  } catch {
+    return [];
+  }
+}
+
+async function discover(issuer: string, timeout: number): Promise<string> {
   const { origin, pathname } = new URL(issuer);
   const path = pathname.replace(/\/$/, '');
   const places = [
@@ -78,22 +91,24 @@ async function discover(issuer: string): Promise<string> {
     `${origin}/.well-known/oauth-authorization-server${path}`,
   ];
   for (const place of places) {
-    const response = await fetch(place, { signal: AbortSignal.timeout(FETCH_TIMEOUT), redirect: 'error' });
-    const body = await response.text();
-    if (!response.ok) continue;
-    const found = JSON.parse(body) as { issuer?: unknown; jwks_uri?: unknown };
-    if (found.issuer !== issuer) {
-      throw new Error(`it calls itself ${String(found.issuer)}, and jwt.issuer must be exactly that`);
+    const { body } = await fetchJson(place, timeout);
+    if (!body) continue;
+    if (body.issuer !== issuer) {
+      throw new Error(`it calls itself ${String(body.issuer)}, and jwt.issuer must be exactly that`);
     }
-    return requireSafeUrl(String(found.jwks_uri), "The issuer's jwks_uri");
+    return requireSafeUrl(String(body.jwks_uri), "The issuer's jwks_uri");
   }
   throw new Error('it has no discovery document; set jwt.jwksUri');
 }
 
 /** Whoever can alter the keys on their way can sign any token. */
-function requireSafeUrl(address: string, name: string): string {
+export function isSafeUrl(address: string): boolean {
   const url = URL.canParse(address) ? new URL(address) : undefined;
   const isLoopback = /^(localhost|127(\.\d+){3}|\[::1\])$/.test(url?.hostname ?? '');
-  if (url?.protocol === 'https:' || (url?.protocol === 'http:' && isLoopback)) return address;
+  return url?.protocol === 'https:' || (url?.protocol === 'http:' && isLoopback);
+}
+
+function requireSafeUrl(address: string, name: string): string {
+  if (isSafeUrl(address)) return address;
   throw new TypeError(`${name} must be an https URL (http is for loopback only), not ${quote(address)}.`);
 }
