@@ -273,3 +273,26 @@ test.each([
 ])('start-up stops with %p', async (message, jwt) => {
   await expect(start(jwt)).rejects.toThrow(message);
 });
+
+describe('tokens.privateKey', () => {
+  const tokens = { privateKey: ec.privateKey };
+  const issue = async (app: any) => ({
+    token: (await app.get(TokenService).issue({ name: sub })).accessToken,
+  });
+
+  test.each(['a name', 'a URL'])('needs no other key beside an issuer that is %s', async (kind) => {
+    const issuer = kind === 'a name' ? 'radar' : await serveHttp((response) => response.writeHead(404).end());
+    const { app, call } = await start({ issuer }, { tokens });
+    const auth = await issue(app);
+    expect(await call(auth)).toBe(sub);
+    expect(await call({ token: auth.token.replace(/[^.]*$/, 'A'.repeat(86)) })).toBe(401);
+  });
+
+  test('finds its entry in a list, or start-up says that it cannot', async () => {
+    for (const own of [{ issuer: 'radar', publicKey: ec.publicKey }, { issuer: 'radar' }]) {
+      const { app, call } = await start([{ issuer: 'partner', secret }, own], { tokens });
+      expect(await call(await issue(app), 'principal')).toMatchObject({ claims: { iss: 'radar' } });
+    }
+    await expect(start([{ issuer: 'a' }, { issuer: 'b' }], { tokens })).rejects.toThrow(/several entries/);
+  });
+});

@@ -77,13 +77,13 @@ export class Security implements Surroundings {
   private async assemble(): Promise<void> {
     const { simple, jwt, tokens, authenticators = [] } = this.#options;
     if (jwt) checkJwtOption(jwt);
-    if (tokens) this.tokens = await setUpTokens(tokens, ownIssuerIn(jwt), this);
+    if (tokens) this.tokens = await setUpTokens(tokens, ownIssuerIn(jwt, tokens), this);
     if (simple) this.simple = await setUpSimple(simple, this);
     const all = authenticators.map((given): Authenticator => ({
       authenticate: (credentials, connection) => this.resolve(given).authenticate?.(credentials, connection),
       identify: (connection) => this.resolve(given).identify?.(connection),
     }));
-    if (jwt) all.push(await setUpJwt(jwt, this.tokens, this));
+    if (jwt) all.push(await setUpJwt(jwt, this.tokens, this, tokens));
     if (this.simple) all.push(this.simple);
     this.authenticators = new Authenticators(all, this.principals);
   }
