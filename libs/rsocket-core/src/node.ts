@@ -1,4 +1,4 @@
-import { AsyncResource } from 'node:async_hooks';
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { setMaxListeners } from 'node:events';
 import { PortableClient, connected } from './client/client.js';
 import { withFrameLog } from './client/frame-log.js';
@@ -30,6 +30,16 @@ const contexts: Contexts = {
   current,
   clean: () => pristine.runInAsyncScope(current),
   share: (signal) => setMaxListeners(0, signal),
+  trail() {
+    const storage = new AsyncLocalStorage<true>();
+    let isOpen = true;
+    return {
+      follow: (task) => storage.run(true, task),
+      isHere: () => isOpen && storage.getStore() === true,
+      // While it is on, it slows every promise of a Node 20 process.
+      end: () => ((isOpen = false), storage.disable()),
+    };
+  },
 };
 
 const settled = Promise.resolve();

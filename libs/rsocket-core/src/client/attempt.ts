@@ -12,6 +12,7 @@ import type { CancelTimer } from '../support/clock.js';
 import { displayUrl, resolveUrl } from '../transports/url.js';
 import type { ClientSettings } from './options.js';
 import { buildSetup } from './setup.js';
+import { SharedAuth } from './shared-auth.js';
 
 export interface AttemptOwner extends SessionOwner {
   readonly settings: ClientSettings;
@@ -97,7 +98,7 @@ export class Attempt implements LinkListener {
 
   private async run(): Promise<void> {
     const { settings } = this.owner;
-    const setup = this.suspended || this.done ? undefined : await buildSetup(this.shownUrl, settings);
+    const setup = this.suspended || this.done ? undefined : await buildSetup(this.shownUrl, settings, this);
     if (this.done) return;
     const { url, transport } = resolveUrl(this.address, settings.transports, 'connect');
     const duplex = await transport.connect(url, {
@@ -116,7 +117,7 @@ export class Attempt implements LinkListener {
     const message = new ReceivedMessage(format, NO_METADATA, setup.data, true);
     const session = (this.session = new Session('client', this.owner, format, message, link.peer, setup));
     session.responder = responder;
-    if (typeof auth === 'function') session.renewal = new RenewalAnswers(session, auth);
+    if (auth instanceof SharedAuth) session.renewal = new RenewalAnswers(session, () => auth.renew(this));
     link.send(setup);
     session.engine.attach(link);
     session.engine.start();

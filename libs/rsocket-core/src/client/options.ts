@@ -1,5 +1,6 @@
 import type { KeepAliveOptions } from '../connection/keepalive.js';
 import { UNLIMITED_LEASE } from '../lease/lease-policy.js';
+import type { Credentials } from '../metadata/authentication.js';
 import { MimeType } from '../metadata/mime-types.js';
 import type { MetadataInit, PayloadFormat } from '../payloads/payload-format.js';
 import type { Auth, CallOptions } from '../requester/requester.js';
@@ -8,6 +9,7 @@ import { checkWholeNumber } from '../support/options.js';
 import type { Responder } from '../types.js';
 import { resolveReconnect, type ReconnectOptions } from './backoff.js';
 import { BALANCES, type Balance } from './balancer.js';
+import { SharedAuth } from './shared-auth.js';
 
 /** The payload of the SETUP frame. */
 export interface SetupOptions {
@@ -40,7 +42,7 @@ type Urls = string | readonly string[];
 export type UrlOrOptions<Options> = [url: Urls, options?: Options] | [options: Options & { url: Urls }];
 
 export interface ClientSettings extends Settings {
-  readonly auth: Auth | undefined;
+  readonly auth: Credentials | SharedAuth | undefined;
   readonly setup: SetupOptions;
   readonly format: PayloadFormat;
   readonly keepAlive: KeepAliveOptions;
@@ -70,7 +72,7 @@ export function resolveClientSettings(options: PortableClientOptions, platform: 
     ...settings,
     balance,
     reconnect: reconnect ? resolveReconnect(reconnect === true ? {} : reconnect) : undefined,
-    auth: options.auth,
+    auth: typeof options.auth === 'function' ? new SharedAuth(options.auth, settings) : options.auth,
     setup: options.setup ?? {},
     format: settings.formats.get(dataMimeType, metadataMimeType),
     keepAlive: { interval, lifetime: checkWholeNumber('keepAlive.lifetime', lifetime, interval + 1) },

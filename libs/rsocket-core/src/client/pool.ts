@@ -1,13 +1,17 @@
 import type { Link } from '../connection/link.js';
 import { ErrorCode, RSocketError, connectionClosed, connectionError } from '../errors.js';
+import { RENEWAL_MARK } from '../metadata/native.js';
 import type { PayloadFormat } from '../payloads/payload-format.js';
 import type { Call, Carrier } from '../requester/call.js';
+import type { AuthFunction } from '../requester/requester.js';
 import { WaitingCalls } from '../requester/waiting-calls.js';
 import type { Session } from '../session/session.js';
 import { Sessions } from '../session/sessions.js';
+import { isBytes } from '../support/bytes.js';
 import { resolveUrl } from '../transports/url.js';
 import { Balancer } from './balancer.js';
 import type { ClientSettings } from './options.js';
+import { SharedAuth } from './shared-auth.js';
 import { Status } from './status.js';
 import { Target, closedByClient, isRefusal, type TargetOwner } from './target.js';
 
@@ -75,9 +79,16 @@ export class Pool implements Carrier, TargetOwner {
 
   accept(call: Call): boolean {
     if (this.closed) throw connectionClosed('The client is closed. Call connect() to use it again');
+    if (this.settings.auth instanceof SharedAuth && this.settings.auth.isCalling) this.markAsRenewing(call);
     if (call.inbox) return false;
     this.unsettled++;
     return true;
+  }
+
+  /** A call's own function may give each caller other credentials, so only the client's is shared. */
+  runAuth(provider: AuthFunction, call: Call): ReturnType<AuthFunction> {
+    const { auth } = this.settings;
+    return auth instanceof SharedAuth && auth.provider === provider ? auth.get(call) : provider();
   }
 
   onSettled(): void {
@@ -133,6 +144,13 @@ export class Pool implements Carrier, TargetOwner {
 
   private readonly pick = (call: Call): Session | undefined => this.balancer.pick(this.targets, call);
 
+  /** Or the server would hold the call until the `auth` function that waits for it has answered. */
+  private markAsRenewing(call: Call): void {
+    const { metadata, metadataEncoder } = call.options;
+    const hasRoom = this.format.writer.isComposite && !isBytes(metadata) && !metadataEncoder;
+    if (hasRoom && call.interaction !== 'metadata-push') call.metadata.push(RENEWAL_MARK);
+  }
+
   private get hasAlternatives(): boolean {
     return this.targets.length > 1 || this.targets[0]?.addresses.length > 1;
   }
@@ -162,7 +180,7 @@ export class Pool implements Carrier, TargetOwner {
     }
     if (value !== 'disconnected' || !reason) return undefined;
     // An `auth` function may have better credentials by now.
-    const isHopeless = isRefusal(reason) && typeof this.settings.auth !== 'function';
+    const isHopeless = isRefusal(reason) && !(this.settings.auth instanceof SharedAuth);
     return this.closed || (isHopeless && this.settings.clock.now() < this.refusedUntil) ? reason : undefined;
   }
 

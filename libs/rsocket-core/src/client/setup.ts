@@ -5,14 +5,15 @@ import { toEntries } from '../payloads/payload-format.js';
 import { expandRoute } from '../routing/route-pattern.js';
 import { isBytes, randomBytes, toBytes } from '../support/bytes.js';
 import type { ClientSettings } from './options.js';
+import { SharedAuth } from './shared-auth.js';
 
 const RESUME_TOKEN_BYTES = 32;
 
 /** A SETUP with credentials that are fresh now. */
-export async function buildSetup(url: string, settings: ClientSettings): Promise<SetupFrame> {
+export async function buildSetup(url: string, settings: ClientSettings, taker: object): Promise<SetupFrame> {
   const { auth, setup, format, keepAlive } = settings;
   const entries = toEntries(setup.metadata, settings.codecs);
-  const credentials = typeof auth === 'function' ? await auth() : auth;
+  const credentials = auth instanceof SharedAuth ? await auth.get(taker) : auth;
   if (credentials) entries.push(credentialsEntry(credentials));
   for (const interceptor of settings.clientInterceptors) {
     await interceptor.setup?.({ url, metadata: entries });
@@ -20,7 +21,7 @@ export async function buildSetup(url: string, settings: ClientSettings): Promise
   const verbatim = isBytes(setup.metadata) ? setup.metadata : undefined;
   if (format.writer.isComposite && !verbatim) {
     entries.push(NATIVE_MARK);
-    if (typeof auth === 'function') entries.push(RENEWAL_MARK);
+    if (auth instanceof SharedAuth) entries.push(RENEWAL_MARK);
   }
 
   const route = setup.route === undefined ? undefined : expandRoute(setup.route, setup.params);

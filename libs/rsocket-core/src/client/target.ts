@@ -15,6 +15,7 @@ import { guarded } from '../support/hooks.js';
 import { Attempt, type AttemptOwner } from './attempt.js';
 import { backoff } from './backoff.js';
 import type { ClientSettings } from './options.js';
+import { SharedAuth } from './shared-auth.js';
 
 /** An `auth` function may give better credentials next time, but not for ever. */
 const MAX_REFUSALS = 3;
@@ -183,7 +184,7 @@ export class Target implements AttemptOwner {
   private get mayRetry(): boolean {
     const { reconnect, auth } = this.settings;
     const rounds = this.failures / this.addresses.length;
-    const maxRefusals = typeof auth === 'function' ? MAX_REFUSALS : 1;
+    const maxRefusals = auth instanceof SharedAuth ? MAX_REFUSALS : 1;
     return rounds < reconnect!.maxAttempts && this.refusals < maxRefusals * this.addresses.length;
   }
 

@@ -29,7 +29,7 @@ import { guarded, type Scope } from '../support/hooks.js';
 import { describeError, quote } from '../support/log.js';
 import type { Connection, OutgoingCall } from '../types.js';
 import { prepare } from './call-preparation.js';
-import type { CallOptions, CallPlan, Interaction } from './requester.js';
+import type { AuthFunction, CallOptions, CallPlan, Interaction } from './requester.js';
 
 /** A session, as a call uses it. */
 export interface Line extends Connection {
@@ -49,6 +49,7 @@ export interface Carrier {
   /** Throws to refuse a new call. After a true, `onSettled` follows when it is written, answered or over. */
   accept?(call: Call): boolean;
   onSettled?(): void;
+  runAuth?(auth: AuthFunction, call: Call): ReturnType<AuthFunction>;
   carry(call: Call): void;
   /** Whether to carry again a call that `from` has REJECTED, which guarantees that nothing was done. */
   mayMove(call: Call, from: Line): boolean;
@@ -280,10 +281,10 @@ export class Call implements OutgoingCall, StreamListener, Sink, Subscription {
     this.responseCodec = format.responseCodec(ownTypes);
   }
 
-  private carryWithFresh(auth: () => Credentials | undefined | Promise<Credentials | undefined>): void {
+  private carryWithFresh(auth: AuthFunction): void {
     this.encodeNow();
     void guarded(
-      async () => this.carry(await auth()),
+      async () => this.carry(await (this.carrier.runAuth ? this.carrier.runAuth(auth, this) : auth())),
       (error) => this.fail(asRSocketError(error)),
     );
   }

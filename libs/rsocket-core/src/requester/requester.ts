@@ -12,6 +12,8 @@ export type Interaction = 'request-response' | 'fire-and-forget' | 'stream' | 'c
 /** Credentials, or a function that is asked each time they are needed. */
 export type Auth = Credentials | (() => Credentials | undefined | Promise<Credentials | undefined>);
 
+export type AuthFunction = Exclude<Auth, Credentials>;
+
 export interface CallOptions {
   /** Credentials for this call alone. */
   auth?: Auth;

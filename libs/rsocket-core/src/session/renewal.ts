@@ -2,7 +2,7 @@ import { credentialsEntry } from '../metadata/authentication.js';
 import { encodeComposite, type MetadataEntry } from '../metadata/composite.js';
 import type { Metadata } from '../metadata/metadata.js';
 import { RENEWAL_MARK } from '../metadata/native.js';
-import type { Auth } from '../requester/requester.js';
+import type { AuthFunction } from '../requester/requester.js';
 import type { Settings } from '../settings.js';
 import { describeError } from '../support/log.js';
 
@@ -15,7 +15,8 @@ interface RenewalHost {
 /*
  * How a nest-rsocket server gets new credentials from a client whose `auth` is a function. It pushes the
  * renewal mark, and the client pushes the mark back with an authentication entry. Both are metadata
- * pushes, so no response that a handler might relay ever holds a secret.
+ * pushes, so no response that a handler might relay ever holds a secret. The function's own calls
+ * carry the mark too, and the server does not hold them for the renewal.
  */
 
 export interface Renewal {
@@ -57,7 +58,7 @@ export class RenewalAnswers implements Renewal {
 
   constructor(
     private readonly session: RenewalHost,
-    private readonly auth: Extract<Auth, () => unknown>,
+    private readonly auth: AuthFunction,
   ) {}
 
   onPush(): void {

@@ -12,7 +12,15 @@ export interface Scope {
   ): Result;
 }
 
+/** Tells the work that one task has started from all other work, until `end`. */
+export interface Trail {
+  follow<Result>(task: () => Result): Result;
+  isHere(): boolean;
+  end(): void;
+}
+
 export interface Contexts {
+  trail(): Trail;
   current(): Scope;
   /** A new one that holds nothing of anyone's. */
   clean(): Scope;
@@ -21,7 +29,16 @@ export interface Contexts {
 }
 
 const NO_SCOPE: Scope = { runInAsyncScope: (task, self, ...args) => task.apply(self, args) };
-export const NO_CONTEXTS: Contexts = { current: () => NO_SCOPE, clean: () => NO_SCOPE, share: ignore };
+export const NO_CONTEXTS: Contexts = {
+  current: () => NO_SCOPE,
+  clean: () => NO_SCOPE,
+  share: ignore,
+  // With no way to tell, any work meanwhile may be the task's.
+  trail() {
+    let isOpen = true;
+    return { follow: (task) => task(), isHere: () => isOpen, end: () => void (isOpen = false) };
+  },
+};
 
 /* eslint-disable @typescript-eslint/unbound-method -- the scope calls each on the observer */
 export class ScopedObserver<T> implements Observer<T> {
