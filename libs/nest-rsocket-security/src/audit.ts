@@ -10,6 +10,7 @@ export interface AuditEvent {
   readonly user?: string;
   /** The route that was asked for, or `Class.method` for method security. */
   readonly target?: string;
+  /** Why, in the module's own words. `'setup'` or `'renewal'` where the rules judged a connection. */
   readonly reason?: string;
   readonly address?: Connection['address'];
   readonly connectionId?: Connection['id'];

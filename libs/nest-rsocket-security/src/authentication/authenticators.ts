@@ -3,7 +3,9 @@ import { RSocketError, type Connection, type Credentials } from 'nest-rsocket/co
 import { invalidCredentials } from '../errors.js';
 import { Principal, type Principals } from '../principal.js';
 import { isPromise, type Awaitable } from '../support/awaitable.js';
+import { inTime } from '../support/in-time.js';
 import type { Authentication, Authenticator, Identity } from './authenticator.js';
+import { SimpleAuthenticator } from './simple.js';
 
 /** Asks each authenticator in turn. It waits only for those that make it wait. */
 export class Authenticators {
@@ -22,7 +24,11 @@ export class Authenticators {
 
   authenticate(credentials: Credentials, connection: Connection, from = 0): Awaitable<Identity> {
     for (let index = from; index < this.all.length; index++) {
-      const result = this.all[index].authenticate?.(credentials, connection);
+      const authenticator = this.all[index];
+      const answer = authenticator.authenticate?.(credentials, connection);
+      // Passwords wait their turn in a queue, and have limits of their own.
+      const result =
+        authenticator instanceof SimpleAuthenticator ? answer : inTime(answer, 'an authenticator');
       if (isPromise(result)) {
         return result.then((found) =>
           found ? this.toIdentity(found) : this.authenticate(credentials, connection, index + 1),
@@ -37,7 +43,7 @@ export class Authenticators {
 
   async identify(connection: Connection): Promise<Identity | undefined> {
     for (const authenticator of this.all) {
-      const found = await authenticator.identify?.(connection);
+      const found = await inTime(authenticator.identify?.(connection), 'an authenticator');
       if (found) return this.toIdentity(found);
     }
     return undefined;
@@ -49,7 +55,7 @@ export class Authenticators {
       throw new TypeError("An authenticator's expiresAt must be a number of milliseconds since the epoch.");
     }
     if (user instanceof Principal) return authentication as Identity;
-    return { user: this.principals.create(user), expiresAt, signal };
+    return { ...authentication, user: this.principals.create(user), expiresAt, signal };
   }
 }
 

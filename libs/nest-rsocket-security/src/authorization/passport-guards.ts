@@ -3,7 +3,7 @@ import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-hos
 import { RSocketContext } from 'nest-rsocket';
 import { credentialsIn } from '../authentication/credentials.js';
 import { passportRequest } from '../authentication/passport.js';
-import { holderOf, identityOf } from '../connections/callers.js';
+import { grantOf, holderOf, identityOf } from '../connections/callers.js';
 import { SecuredConnection } from '../connections/secured-connection.js';
 
 const ADAPTED = Symbol.for('nest-rsocket.passport-guard');
@@ -54,8 +54,36 @@ function httpRequestOf(execution: ExecutionContext): object | undefined {
   const context: unknown = execution.getArgByIndex(1);
   if (!(context instanceof RSocketContext)) return undefined;
   const holder = holderOf(context);
-  if (identityOf(holder) === undefined) return undefined;
-  return (holder.locals[HTTP_REQUEST] ??= passportRequest(tokenOf(context)));
+  if (grantOf(holder) === undefined) return undefined;
+  const hasLapsed = (): boolean => grantOf(holder) !== identityOf(holder);
+  return (holder.locals[HTTP_REQUEST] ??= standIn(
+    () => (hasLapsed() ? undefined : tokenOf(context)),
+    hasLapsed,
+  ));
+}
+
+/** Code may keep it, so it gives up its token and its user when the credentials lapse. */
+function standIn(token: () => string | undefined, hasLapsed: () => boolean): object {
+  const first = token();
+  const request = passportRequest(first) as { headers: object };
+  let user: unknown;
+  if (first !== undefined) {
+    let written: string | undefined;
+    const current = (): string | undefined => {
+      const live = token();
+      return live && (written ?? `Bearer ${live}`);
+    };
+    Object.defineProperty(request.headers, 'authorization', {
+      get: current,
+      set: (value: string) => (written = value),
+    });
+  }
+  return Object.defineProperty(request, 'user', {
+    enumerable: true,
+    configurable: true,
+    get: () => (hasLapsed() ? undefined : user),
+    set: (value: unknown) => (user = value),
+  });
 }
 
 function tokenOf({ metadata, connection }: RSocketContext): string | undefined {

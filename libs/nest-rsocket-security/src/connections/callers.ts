@@ -7,11 +7,17 @@ import { lapseOf } from './lapse.js';
 /** In the `locals` of a connection or a request: its identity, or `null` for an anonymous one. */
 const IDENTITY = Symbol.for('nest-rsocket.identity');
 
-type Holder = Pick<Connection | IncomingRequest, 'locals'>;
+export type Holder = Pick<Connection | IncomingRequest, 'locals'>;
 
-/** `undefined` where the security module has not seen it. */
-export function identityOf(holder: Holder): Identity | null | undefined {
+/** What it was last given, lapsed or not. Never decide on access by it. */
+export function grantOf(holder: Holder): Identity | null | undefined {
   return holder.locals[IDENTITY] as Identity | null | undefined;
+}
+
+/** `null` where there is none or it has lapsed, and `undefined` where the security module has not seen it. */
+export function identityOf(holder: Holder): Identity | null | undefined {
+  const identity = grantOf(holder);
+  return identity && lapseOf(identity) ? null : identity;
 }
 
 /** A SETUP has no request, so its identity is that of the connection. */
@@ -23,9 +29,7 @@ export function setIdentity(holder: Holder, identity: Identity | undefined): voi
   holder.locals[IDENTITY] = identity ?? null;
 }
 
-/** The caller behind a context, or the user that a connection holds now. */
+/** The caller behind a context, or the user of a connection. `undefined` once their credentials have lapsed. */
 export function userOf(source: RSocketContext | RSocketConnection): Principal | undefined {
-  if ('connection' in source) return identityOf(holderOf(source))?.user;
-  const identity = identityOf(source);
-  return identity && !lapseOf(identity) ? identity.user : undefined;
+  return identityOf('connection' in source ? holderOf(source) : source)?.user;
 }

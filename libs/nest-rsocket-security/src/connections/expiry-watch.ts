@@ -1,12 +1,9 @@
-import { setMaxListeners } from 'node:events';
-import type { Connection } from 'nest-rsocket/core';
+import type { Connection, IncomingRequest, RSocketError } from 'nest-rsocket/core';
 import type { Identity } from '../authentication/authenticator.js';
-import { timerAt } from '../support/timer.js';
-import { identityOf } from './callers.js';
-import { lapseOf } from './lapse.js';
+import { grantOf } from './callers.js';
+import { LapseAlarm } from './lapse-alarm.js';
+import { RESPONSE_GRACE, lapseOf } from './lapse.js';
 
-/** A request-response gets a moment to finish, or a sign-out could never send its own answer. */
-const RESPONSE_GRACE = 500;
 /** Signals of requests that have long ended are let go at the latest when there are this many more. */
 const SPARE_SIGNALS = 1000;
 
@@ -15,56 +12,55 @@ const SPARE_SIGNALS = 1000;
  * at the requests only when something has lapsed, so a request costs it two comparisons.
  */
 export class ExpiryWatch {
-  private timer: NodeJS.Timeout | undefined;
-  private nextExpiry = Infinity;
-  private readonly signals = new Set<AbortSignal>();
+  private readonly alarm = new LapseAlarm(() => this.sweep());
+  private readonly reported = new WeakSet<Identity>();
   private maxSignals = SPARE_SIGNALS;
   private stopped = false;
 
-  constructor(private readonly connection: Connection) {
+  /** `onLapse` hears once of each identity that the connection or a request loses. */
+  constructor(
+    private readonly connection: Connection,
+    private readonly onLapse: (identity: Identity, lapse: RSocketError) => void,
+  ) {
     connection.onClose(() => {
       this.stopped = true;
-      this.reset();
+      this.alarm.clear();
     });
   }
 
-  /** Call it once the request carries the identity. */
-  watch({ expiresAt = Infinity, signal }: Identity): void {
+  /** Call it once the connection or the request carries the identity. */
+  watch(identity: Identity): void {
     if (this.stopped) return;
-    if (expiresAt < this.nextExpiry) {
-      clearTimeout(this.timer);
-      this.nextExpiry = expiresAt;
-      this.timer = timerAt(expiresAt, this.sweep);
-    }
-    if (!signal || this.signals.has(signal)) return;
-    this.signals.add(signal);
-    // Each connection of its user listens.
-    setMaxListeners(0, signal);
-    signal.addEventListener('abort', this.sweep);
-    if (this.signals.size > this.maxSignals) this.sweep();
+    this.alarm.set(identity);
+    if (this.alarm.signalCount > this.maxSignals) this.sweep();
   }
 
-  private readonly sweep = (): void => {
-    this.reset();
+  sweep(): void {
+    this.alarm.clear();
     this.maxSignals = Infinity;
+    this.review(grantOf(this.connection));
     for (const request of this.connection.requests()) {
-      const identity = identityOf(request);
-      if (!identity) continue;
-      const lapse = lapseOf(identity);
-      const { interaction } = request;
-      if (!lapse) this.watch(identity);
-      else if (interaction === 'stream' || interaction === 'channel') request.fail(lapse);
-      else if (interaction === 'request-response') {
-        setTimeout(() => request.fail(lapse), RESPONSE_GRACE).unref();
-      }
+      const lapse = this.review(grantOf(request));
+      if (lapse) endRequest(request, lapse);
     }
-    this.maxSignals = this.signals.size + SPARE_SIGNALS;
-  };
-
-  private reset(): void {
-    clearTimeout(this.timer);
-    this.nextExpiry = Infinity;
-    for (const signal of this.signals) signal.removeEventListener('abort', this.sweep);
-    this.signals.clear();
+    this.maxSignals = this.alarm.signalCount + SPARE_SIGNALS;
   }
+
+  private review(identity: Identity | null | undefined): RSocketError | undefined {
+    if (!identity) return undefined;
+    const lapse = lapseOf(identity);
+    if (!lapse) this.watch(identity);
+    else if (!this.reported.has(identity)) {
+      this.reported.add(identity);
+      this.onLapse(identity, lapse);
+    }
+    return lapse;
+  }
+}
+
+/** A one-way handler has nobody to tell. It runs on, with no identity. */
+function endRequest(request: IncomingRequest, lapse: RSocketError): void {
+  const { interaction } = request;
+  if (interaction === 'stream' || interaction === 'channel') request.fail(lapse);
+  else if (interaction === 'request-response') setTimeout(() => request.fail(lapse), RESPONSE_GRACE).unref();
 }

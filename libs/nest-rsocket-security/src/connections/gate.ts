@@ -1,75 +1,80 @@
-import {
-  quote,
-  type Connection,
-  type Credentials,
-  type IncomingRequest,
-  type Metadata,
-  type ServerInterceptor,
+import type {
+  Connection,
+  Credentials,
+  IncomingRequest,
+  Metadata,
+  ServerInterceptor,
 } from 'nest-rsocket/core';
 import type { Identity } from '../authentication/authenticator.js';
 import { asRefusal } from '../authentication/authenticators.js';
 import { credentialsIn } from '../authentication/credentials.js';
-import type { RuleTable } from '../authorization/rule-table.js';
-import { accessDenied, isInvalidCredentials } from '../errors.js';
+import { accessDenied } from '../errors.js';
 import { runAs } from '../methods/scope.js';
+import type { Principal } from '../principal.js';
 import type { Security } from '../security.js';
 import { isPromise, type Awaitable } from '../support/awaitable.js';
-import { logger } from '../support/logger.js';
-import { identityOf } from './callers.js';
-import { lapseOf } from './lapse.js';
+import { inTime } from '../support/in-time.js';
+import { identityOf, type Holder } from './callers.js';
+import { Doorkeeper } from './doorkeeper.js';
+import { refuseIfLapsed } from './lapse.js';
 import { SecuredConnection, type Checks } from './secured-connection.js';
 
 /** Every SETUP and every request passes here before Nest sees it: first who, then whether. */
 export class Gate implements ServerInterceptor, Checks {
-  readonly rules: RuleTable;
+  readonly doorkeeper: Doorkeeper;
 
   constructor(private readonly security: Security) {
-    this.rules = security.rules;
+    this.doorkeeper = new Doorkeeper(security);
   }
 
   async setup(connection: Connection, next: () => Promise<void>): Promise<void> {
-    let identity: Identity | undefined;
+    const { doorkeeper } = this;
+    const { metadata, route: target } = connection.setup;
+    const secured = SecuredConnection.of(connection, this);
     try {
-      const credentials = this.credentialsIn(connection.setup.metadata);
-      identity = await (credentials
-        ? this.authenticate(credentials, connection)
-        : this.security.authenticators.identify(connection));
-      if (!(await this.rules.allowsSetup(identity?.user, connection))) throw accessDenied(identity?.user);
+      const credentials = doorkeeper.read(this.credentialsIn, metadata, connection, target);
+      const identity = await (credentials
+        ? doorkeeper.verify(credentials, connection, target)
+        : doorkeeper.identify(connection));
+      if (identity) doorkeeper.announce(identity, connection, { target });
+      if (!(await this.allowsSetup(identity?.user, connection))) {
+        doorkeeper.tell('denial', connection, { user: identity?.user.name, target, reason: 'setup' });
+        throw accessDenied(identity?.user);
+      }
       refuseIfLapsed(identity);
-      SecuredConnection.of(connection, this).open(identity, credentials);
+      secured.open(identity, credentials);
     } catch (error) {
-      throw this.refusal(error, connection);
+      throw asRefusal(error);
     }
-    const { security } = this;
-    return security.tracksCaller ? runAs({ security, user: () => identity?.user }, next) : next();
+    return this.runFor(secured.opener, next);
   }
 
   request(request: IncomingRequest, next: () => void): Awaitable<void> {
-    const { connection } = request;
+    const { connection, metadata, route } = request;
     try {
       const secured = SecuredConnection.of(connection, this);
-      const credentials = this.credentialsIn(request.metadata);
-      const identity = credentials ? this.authenticate(credentials, connection) : secured.current();
+      const credentials = this.doorkeeper.read(this.credentialsIn, metadata, connection, route);
+      const identity = credentials
+        ? this.doorkeeper.signIn(credentials, connection, route)
+        : secured.current(request);
       const outcome = isPromise(identity)
         ? identity.then((found) => this.authorize(request, secured, found, next))
         : this.authorize(request, secured, identity, next);
-      if (outcome) return outcome.catch((error: unknown) => request.fail(this.refusal(error, connection)));
+      if (outcome) return outcome.catch((error: unknown) => request.fail(asRefusal(error)));
     } catch (error) {
-      throw this.refusal(error, connection);
+      throw asRefusal(error);
     }
   }
 
-  credentialsIn(metadata: Metadata): Credentials | undefined {
-    return credentialsIn(metadata, this.security.acceptsLegacyTypes);
+  readonly credentialsIn = (metadata: Metadata): Credentials | undefined =>
+    credentialsIn(metadata, this.security.acceptsLegacyTypes);
+
+  allowsSetup(user: Principal | undefined, connection: Connection): Awaitable<boolean> {
+    return inTime(this.security.rules.allowsSetup(user, connection), 'a rule');
   }
 
-  authenticate(credentials: Credentials, connection: Connection): Awaitable<Identity> {
-    return this.security.authenticators.authenticate(credentials, connection);
-  }
-
-  report(error: unknown, connection: Connection): void {
-    const reason = quote((error as Partial<Error> | undefined)?.message ?? 'unknown error');
-    logger.warn(`Refused the credentials from ${quote(connection.address ?? 'a peer')}: ${reason}`);
+  allowsRequest(user: Principal | undefined, request: IncomingRequest): Awaitable<boolean> {
+    return inTime(this.security.rules.allowsRequest(user, request), 'a rule');
   }
 
   private authorize(
@@ -78,11 +83,11 @@ export class Gate implements ServerInterceptor, Checks {
     identity: Identity | undefined,
     next: () => void,
   ): Promise<void> | void {
-    const allowed = this.rules.allowsRequest(identity?.user, request);
+    const allowed = this.allowsRequest(identity?.user, request);
     if (isPromise(allowed)) {
       return allowed.then((verdict) => this.admit(verdict, request, secured, identity, next));
     }
-    this.admit(allowed, request, secured, identity, next);
+    return this.admit(allowed, request, secured, identity, next);
   }
 
   private admit(
@@ -91,24 +96,33 @@ export class Gate implements ServerInterceptor, Checks {
     secured: SecuredConnection,
     identity: Identity | undefined,
     next: () => void,
+  ): Promise<void> | void {
+    if (!allowed) {
+      this.doorkeeper.tell('denial', request.connection, {
+        user: identity?.user.name,
+        target: request.route,
+      });
+      throw (identity ? undefined : secured.loss) ?? accessDenied(identity?.user);
+    }
+    const vouching = identity && secured.vouchFor(identity, request);
+    if (vouching) return vouching.then(() => this.start(request, secured, identity, next));
+    this.start(request, secured, identity, next);
+  }
+
+  private start(
+    request: IncomingRequest,
+    secured: SecuredConnection,
+    identity: Identity | undefined,
+    next: () => void,
   ): void {
-    if (!allowed) throw (identity ? undefined : secured.loss) ?? accessDenied(identity?.user);
     // It may have lapsed while a rule was deciding.
     refuseIfLapsed(identity);
     secured.bind(request, identity);
+    this.runFor(request, next);
+  }
+
+  private runFor<T>(holder: Holder, next: () => T): T {
     const { security } = this;
-    if (security.tracksCaller) runAs({ security, user: () => identityOf(request)?.user }, next);
-    else next();
+    return security.tracksCaller ? runAs({ security, user: () => identityOf(holder)?.user }, next) : next();
   }
-
-  private refusal(thrown: unknown, connection: Connection): unknown {
-    const error = asRefusal(thrown);
-    if (isInvalidCredentials(error)) this.report(error, connection);
-    return error;
-  }
-}
-
-function refuseIfLapsed(identity: Identity | undefined): void {
-  const lapse = identity && lapseOf(identity);
-  if (lapse) throw lapse;
 }
