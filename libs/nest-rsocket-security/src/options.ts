@@ -21,6 +21,8 @@ export interface RSocketSecurityOptions extends RoleOptions {
   authenticators?: readonly (Type<Authenticator> | Authenticator)[];
   /** Default: the setup and every request need authentication. */
   rules?: (rules: Rules) => unknown;
+  /** HTTP routes authenticate their `Authorization` header too. Rules do not apply to them. */
+  http?: boolean;
   /** Told of each sign-in, failure, denial, expiry and revocation. */
   audit?: (event: AuditEvent) => unknown;
   /** Also accepts Spring's deprecated basic and bearer MIME types. */
@@ -37,6 +39,7 @@ const NAMES = {
   simple: SIMPLE_OPTIONS,
   jwt: JWT_OPTIONS,
   tokens: TOKEN_OPTIONS,
+  http: null,
   audit: null,
   authenticators: null,
   rules: null,

@@ -10,6 +10,7 @@ import { RSocketExtensions, RSocketModule } from 'nest-rsocket';
 import type { ServerInterceptor } from 'nest-rsocket/core';
 import { keepPayloadFromHttpCode } from './authorization/passport-guards.js';
 import { Gate } from './connections/gate.js';
+import { HttpSecurityModule } from './http/http-security.module.js';
 import { SecurityContext } from './methods/security-context.js';
 import type { RSocketSecurityOptions } from './options.js';
 import { Security } from './security.js';
@@ -92,7 +93,7 @@ export class RSocketSecurityModule {
     };
     return {
       module: RSocketSecurityModule,
-      imports,
+      imports: [...imports, HttpSecurityModule],
       providers: [security, SecurityContext, TokenService],
       exports: [SecurityContext, TokenService],
     };

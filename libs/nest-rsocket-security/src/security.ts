@@ -58,6 +58,12 @@ export class Security implements Surroundings {
     return security;
   }
 
+  get guardsHttp(): boolean {
+    const { http = false } = this.#options;
+    if (typeof http !== 'boolean') throw new TypeError('The option http is true or false.');
+    return http;
+  }
+
   get permissionEvaluator(): PermissionEvaluator | undefined {
     const given = this.#options.permissionEvaluator;
     return given && this.resolve(given);

@@ -2,6 +2,7 @@ import { UseGuards, createParamDecorator, type CanActivate, type ExecutionContex
 import { RSocketContext } from 'nest-rsocket';
 import { holderOf, identityOf } from '../connections/callers.js';
 import { accessDenied } from '../errors.js';
+import { httpCallerOf } from '../http/http-caller.js';
 import { requireNames, type Principal } from '../principal.js';
 import { logger } from '../support/logger.js';
 
@@ -9,6 +10,8 @@ const ROLES = Symbol.for('nest-rsocket.roles');
 
 /** Throws unless the security module has seen this call, which it has not on any other transport. */
 function callerOf(execution: ExecutionContext): Principal | undefined {
+  const overHttp = httpCallerOf(execution);
+  if (overHttp) return identityOf(overHttp)?.user;
   const context: unknown = execution.getArgByIndex(1);
   if (!(context instanceof RSocketContext)) throw accessDenied(undefined);
   const identity = identityOf(holderOf(context));
