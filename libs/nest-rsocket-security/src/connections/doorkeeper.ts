@@ -36,7 +36,7 @@ export class Doorkeeper {
   verify(credentials: Credentials, connection: Connection, target?: string): Awaitable<Identity> {
     try {
       const identity = this.security.authenticators.authenticate(credentials, connection);
-      if (!isPromise(identity)) return identity;
+      if (!isPromise(identity)) return this.announced.has(identity) ? identity : unlessLapsed(identity);
       return identity.then(unlessLapsed).catch((error: unknown) => {
         throw this.refuse(error, connection, target);
       });

@@ -149,10 +149,10 @@ export class SecuredConnection {
       const identity = grantOf(request);
       if (!identity || lapseOf(identity)) return false;
       if (!verdicts.has(identity))
-        verdicts.set(
+        {verdicts.set(
           identity,
           this.couldConnect(identity.user).catch(() => false),
-        );
+        );}
       if (await verdicts.get(identity)) return false;
       setIdentity(request, withdrawn(identity, loss));
       return true;
