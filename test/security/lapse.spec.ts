@@ -7,6 +7,8 @@ import { SecurityContext, userOf, type AuditEvent } from 'nest-rsocket/security'
 import { AsyncResource } from 'node:async_hooks';
 import { Mailbox, deferred, failure } from '../support/events.js';
 import { answer } from '../support/nest-calls.js';
+import { closeAfterTest } from '../support/nest.js';
+import { TcpProxy } from '../support/proxy.js';
 
 /** Tokens are `name:ROLE:serial`, and good until `revoke`. */
 function keys() {
@@ -85,6 +87,41 @@ test('work that a connect handler or a request started loses a revoked identity'
   for (const probe of all) expect(probe()).toEqual(['ada', 'ada', 'ada', 'Bearer ada:USER']);
   revoke('ada:USER');
   for (const probe of all) expect(probe()).toEqual([undefined, undefined, undefined, undefined]);
+});
+
+test('a session that resumes does not get back what was revoked meanwhile', async () => {
+  const { authenticators, revoke } = keys();
+  const { connect, server } = await startSecured({ authenticators }, { server: { resume: true } });
+  const proxy = closeAfterTest(await TcpProxy.start(server.addresses[0]));
+  const client = await connect({ url: proxy.url, resume: true, auth: { token: 'ada:USER' } });
+  const stream = await open(client.stream('watch'));
+  proxy.down();
+  revoke('ada:USER');
+  proxy.restore();
+  expect(await stream.ended).toMatchObject({ status: 401, message: expect.stringContaining('revoked') });
+  expect(await outcome(client.send('who'))).toBe(401);
+});
+
+test('an event that waits for a slot is judged when it starts', async () => {
+  const [handled, denials, slot] = [new Mailbox<number>(), new Mailbox<AuditEvent>(), deferred<void>()];
+  @Controller()
+  class Jobs {
+    @EventPattern('job')
+    job(id: number) {
+      return (handled.put(id), slot.promise);
+    }
+  }
+  const { authenticators, revoke } = keys();
+  const { connect } = await startSecured(
+    { authenticators, audit: (event) => event.type === 'denial' && denials.put(event) },
+    { controllers: [Jobs], server: { limits: { maxStreams: 1 } } },
+  );
+  const client = await connect({ auth: { token: 'ada:USER' } });
+  for (const id of [1, 2]) client.emit('job', id);
+  expect(await handled.next()).toBe(1);
+  revoke('ada:USER');
+  slot.resolve();
+  expect(await Promise.race([denials.next(), handled.next()])).toMatchObject({ target: 'job' });
 });
 
 test("a renewal for another tenant ends the first tenant's streams", async () => {
