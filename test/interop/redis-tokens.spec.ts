@@ -1,49 +1,15 @@
 import { Redis } from 'ioredis';
-import { RSocketClient } from 'nest-rsocket';
-import { RedisTokenStore, type Tokens } from 'nest-rsocket/security';
+import { RedisTokenStore } from 'nest-rsocket/security';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
-import { setTimeout as delay } from 'node:timers/promises';
 import { failure } from '../support/events.js';
-import { answer, values } from '../support/nest-calls.js';
 import { closeAfterTest } from '../support/nest.js';
 import { RedisServer, TokenServer } from './support/redis-processes.js';
+import { callerOf, retried, REVOKED, UNAVAILABLE } from './support/token-callers.js';
 
 /** Records like this one outlive an upgrade, so the file must never change. */
 const fixture = JSON.parse(readFileSync(new URL('fixtures/token-record-v1.json', import.meta.url), 'utf8'));
-const REVOKED = { status: 401, message: expect.stringContaining('revoked') };
-const UNAVAILABLE = { status: 503, message: expect.stringContaining('token store') };
-
-async function callerOf(server: TokenServer) {
-  const client = closeAfterTest(new RSocketClient({ url: await server.url, gracePeriod: 0 }));
-  const as = ({ accessToken }: Tokens) => ({ auth: { token: accessToken } });
-  return {
-    issue: (name = 'ada') => answer<Tokens>(client.send('open.issue', name)),
-    refresh: ({ refreshToken }: Pick<Tokens, 'refreshToken'>) =>
-      answer<Tokens>(client.send('open.refresh', refreshToken)),
-    me: (tokens: Tokens) => answer(client.send('me', undefined, as(tokens))),
-    signOut: (tokens: Tokens) => values(client.send('signout', undefined, as(tokens))),
-    /** Resolves once the stream runs. */
-    async watch(tokens: Tokens) {
-      const items = client.stream('watch', undefined, as(tokens))[Symbol.asyncIterator]();
-      await items.next();
-      return { error: failure(items.next()) };
-    },
-  };
-}
-
-/** Nothing tells a caller that the store is back, so it asks again. */
-async function retried<T>(call: () => Promise<T>): Promise<T> {
-  for (let attempt = 0; attempt < 150; attempt++) {
-    try {
-      return await call();
-    } catch {
-      await delay(100);
-    }
-  }
-  return call();
-}
 
 describe('tokens in Redis, across two server processes', () => {
   const redis = new RedisServer();
@@ -145,6 +111,14 @@ describe('tokens in Redis, across two server processes', () => {
     await failure(store.get('any'));
     expect(await retried(() => store.get('any'))).toBeUndefined();
   });
+
+  it('ends streams and refuses known tokens within 15 s when Redis loses the record', async () => {
+    const tokens = await a.issue();
+    const streams = [await a.watch(tokens), await b.watch(tokens)];
+    await inspect().flushall();
+    for (const stream of streams) expect(await stream.error).toMatchObject(REVOKED);
+    expect(await failure((await callerOf(servers[1])).me(tokens))).toMatchObject(REVOKED);
+  }, 15_000);
 
   describe('records', () => {
     it('opens one of version 1 whole, and refreshes it with the token of its day', async () => {

@@ -201,6 +201,16 @@ describe.each(BOOT_VERSIONS)('Spring Security on Boot %s', (version) => {
   });
 
   describe('TokenService', () => {
+    it('makes an access token whose scopes a default resource server grants', async () => {
+      const authorities = ['SCOPE_read', 'SCOPE_reports:write'];
+      const { accessToken } = await nest.tokens.issue({
+        name: 'ada',
+        authorities: [...authorities, 'other'],
+      });
+      const granted = await spring.defaultAuthorities(accessToken, JWT.secret);
+      expect(granted.filter((name) => name !== 'FACTOR_BEARER').sort()).toEqual(authorities);
+    });
+
     it('makes an access token that Spring accepts with its roles, and a refresh token that it refuses', async () => {
       const { accessToken, refreshToken } = await nest.tokens.signIn('ada', passwordOf('ada').password);
       expect(await answer(newClient({ auth: { token: accessToken } }).send('admin.me'))).toEqual(ada);

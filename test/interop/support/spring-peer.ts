@@ -98,6 +98,10 @@ export class SpringPeer {
     return matches;
   }
 
+  defaultAuthorities(token: string, secret: string): Promise<string[]> {
+    return this.jvm.run('defaultAuthorities', { token, secret }).all();
+  }
+
   /** The largest frames, in bytes, on connections with a `fragmentSize` since the last time this was asked. */
   async largestFrames(): Promise<{ sent: number; received: number }> {
     const [sizes] = await this.jvm.run('largestFrames').all();

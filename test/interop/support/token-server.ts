@@ -1,4 +1,5 @@
 // A program: one instance of a service whose tokens are in Redis. It tells its parent where it listens.
+// It also runs on the released build.
 import 'reflect-metadata';
 import { Controller, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
@@ -14,6 +15,11 @@ import {
 import { NEVER, startWith } from 'rxjs';
 
 const [redisUrl, secret] = process.argv.slice(2);
+const hashes = new Map<string, string>();
+const userService = {
+  findByUsername: (username: string) =>
+    hashes.has(username) ? { username, password: hashes.get(username)! } : undefined,
+};
 
 @Controller()
 class TokenRoutes {
@@ -22,6 +28,21 @@ class TokenRoutes {
   @MessagePattern('open.issue')
   issue(@Payload() name: string) {
     return this.tokens.issue({ name, roles: ['USER'] });
+  }
+
+  @MessagePattern('open.hash')
+  setHash(@Payload() { username, hash }: { username: string; hash: string }) {
+    hashes.set(username, hash);
+  }
+
+  @MessagePattern('open.signin')
+  signIn(@Payload() { username, password }: { username: string; password: string }) {
+    return this.tokens.signIn(username, password);
+  }
+
+  @MessagePattern('open.everywhere')
+  signOutEverywhere(@Payload() name: string) {
+    return this.tokens.signOutEverywhere(name);
   }
 
   @MessagePattern('open.refresh')
@@ -48,6 +69,7 @@ class TokenRoutes {
 @Module({
   imports: [
     RSocketSecurityModule.forRoot({
+      simple: { userService },
       jwt: { secret },
       tokens: { store: new RedisTokenStore({ url: redisUrl }) },
       rules: (rules) => rules.setup().permitAll().route('open.*').permitAll().anyRequest().authenticated(),

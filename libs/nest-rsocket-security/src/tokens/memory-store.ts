@@ -5,9 +5,10 @@ const MAX_FAMILIES_PER_USER = 1000;
 
 /** For one process. A restart signs everybody out. */
 export class MemoryTokenStore implements TokenStore {
-  /** In order of expiry, since all live equally long from their last write. */
+  /** In order of their last write, so that none stays longer than `refreshLifetime` after it. */
   private readonly families = new Map<string, TokenFamily>();
   private readonly idsByUser = new Map<string, Set<string>>();
+  private readonly rehashes = new Map<string, { oldStamp: string; expiresAt: number }>();
   private listener: TokenStoreListener | undefined;
 
   open(listener: TokenStoreListener): void {
@@ -38,6 +39,22 @@ export class MemoryTokenStore implements TokenStore {
   async revoke(familyId: string): Promise<void> {
     this.remove(familyId);
     this.listener?.onRevoked(familyId);
+  }
+
+  async *familiesOf(name: string): AsyncGenerator<string[]> {
+    yield [...(this.idsByUser.get(name) ?? [])];
+  }
+
+  async saveRehash(newStamp: string, oldStamp: string, expiresAt: number): Promise<void> {
+    for (const [stamp, oldest] of this.rehashes) {
+      if (oldest.expiresAt > Date.now()) break;
+      this.rehashes.delete(stamp);
+    }
+    this.rehashes.set(newStamp, { oldStamp, expiresAt });
+  }
+
+  async getRehash(newStamp: string): Promise<string | undefined> {
+    return this.rehashes.get(newStamp)?.oldStamp;
   }
 
   private put(family: TokenFamily): Set<string> {

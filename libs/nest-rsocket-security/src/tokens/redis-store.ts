@@ -1,133 +1,108 @@
-import type { Redis } from 'ioredis';
-import { quote } from 'nest-rsocket/core';
+import { checkConnectionOptions, type RedisConnectionOptions } from '../redis/connection-options.js';
+import { RedisLink } from '../redis/redis-link.js';
 import { logger } from '../support/logger.js';
-import { optionalPeer } from '../support/optional-peer.js';
+import { deserialize, ownerOf, serialize } from './redis-records.js';
 import type { TokenFamily, TokenStore, TokenStoreListener } from './token-store.js';
 
-/** A later format gets a new number, and goes on reading this one. */
-const RECORD_VERSION = 1;
-const TIMEOUT = 2000;
-/** A silent network tells nobody that revocations have stopped coming. */
-const HEARTBEAT = 1000;
+const NAME = 'RedisTokenStore';
+const MAX_ROTATION_ATTEMPTS = 20;
 
-const ROTATE = `
-if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 0 end
-redis.call('SET', KEYS[1], ARGV[2], 'PX', ARGV[3])
+/** The grant outlasts the record, which an older instance may prolong without it. */
+const WRITE = `
+if (redis.call('GET', KEYS[1]) or '') ~= ARGV[1] then return 0 end
+redis.call('SET', KEYS[2], ARGV[3], 'PX', ARGV[5])
+redis.call('SET', KEYS[1], ARGV[2], 'PX', ARGV[4])
 return 1`;
 const REVOKE = `
-redis.call('DEL', KEYS[1])
+redis.call('DEL', KEYS[1], KEYS[2])
 return redis.call('PUBLISH', ARGV[1], ARGV[2])`;
 
-export interface RedisTokenStoreOptions {
-  /** `redis://` or `rediss://`. */
-  url: string;
+/** Give `url` or `createClient`. */
+export interface RedisTokenStoreOptions extends RedisConnectionOptions {
   /** Starts every key and the channel's name. Default: `nest-rsocket:`. */
   prefix?: string;
 }
 
 /** For several instances: records in Redis, and revocations over its publish and subscribe. */
 export class RedisTokenStore implements TokenStore {
-  readonly #url: string;
+  readonly #connection: RedisConnectionOptions;
   private readonly prefix: string;
-  private commands!: Redis;
-  private subscriber!: Redis;
-  private subscribed = false;
-  private heartbeat: NodeJS.Timeout | undefined;
+  private link!: RedisLink;
 
-  constructor({ url, prefix = 'nest-rsocket:' }: RedisTokenStoreOptions) {
-    if (!/^rediss?:\/\//.test(url)) {
-      throw new TypeError('RedisTokenStore needs a url such as redis://127.0.0.1:6379.');
-    }
-    this.#url = url;
+  constructor({ url, createClient, prefix = 'nest-rsocket:' }: RedisTokenStoreOptions) {
+    this.#connection = { url, createClient };
     this.prefix = prefix;
+    checkConnectionOptions(NAME, this.#connection);
   }
 
   /** Redis being down does not stop start-up: tokens are refused until it is back. */
   async open(listener: TokenStoreListener): Promise<void> {
-    const { Redis } = await optionalPeer<Pick<typeof import('ioredis'), 'Redis'>>(
-      'RedisTokenStore',
-      'ioredis',
-      () => import('ioredis'),
-    );
-    // Nothing is queued or sent again: a caller is refused now, and a rotation happens at most once.
-    const options = {
-      lazyConnect: true,
-      enableOfflineQueue: false,
-      autoResendUnfulfilledCommands: false,
-      autoResubscribe: false,
-      maxRetriesPerRequest: 0,
-      commandTimeout: TIMEOUT,
-      connectTimeout: TIMEOUT,
-      retryStrategy: (attempt: number) => Math.min(attempt * 50, 1000),
-    };
-    const [commands, subscriber] = [new Redis(this.#url, options), new Redis(this.#url, options)];
-    this.commands = commands;
-    this.subscriber = subscriber;
-
-    let subscribing: Promise<unknown> | undefined;
-    let reported = false;
-    const report = (error: Error): void => {
-      if (!reported) {
-        logger.error(`The token store is unreachable, and tokens are refused: ${quote(error.message)}`);
-      }
-      reported = true;
-    };
-    const restart = (error: Error): void => {
-      report(error);
-      onLost();
-      for (const connection of [commands, subscriber]) {
-        if (connection.status === 'ready') connection.stream.destroy();
-      }
-    };
-    const onLost = (): void => {
-      if (this.subscribed) listener.onUnreachable();
-      this.subscribed = false;
-    };
-    commands.on('error', report);
-    subscriber.on('error', report).on('close', onLost);
-    subscriber.on('message', (_channel: string, familyId: string) => listener.onRevoked(familyId));
-    subscriber.on('ready', () => {
-      subscribing = subscriber.subscribe(this.channel).then(() => {
-        this.subscribed = true;
-        reported = false;
-      }, restart);
+    this.link = await RedisLink.create(this.#connection, {
+      name: NAME,
+      prefix: this.prefix,
+      channels: () => [this.channel],
+      onMessage: (_channel, familyId) => listener.onRevoked(familyId),
+      onDeaf: () => listener.onUnreachable(),
+      report: (trouble) => logger.error(`The token store is unreachable, and tokens are refused: ${trouble}`),
     });
-    this.heartbeat = setInterval(() => {
-      if (this.subscribed) subscriber.ping().catch(restart);
-      // Either connection can go silent alone. Without this one, revocations still arrive.
-      const { status, stream } = commands;
-      if (status === 'ready') commands.ping().catch(() => stream.destroy());
-    }, HEARTBEAT).unref();
-    await Promise.allSettled([commands.connect(), subscriber.connect()]);
-    await subscribing;
+    await this.link.open();
   }
 
   async create(family: TokenFamily): Promise<void> {
-    await this.commands.set(this.keyOf(family.id), serialize(family), 'PX', timeToLive(family));
+    await this.write(family, '');
   }
 
   async get(familyId: string): Promise<TokenFamily | undefined> {
-    if (!this.subscribed) throw new Error('not subscribed to revocations');
-    const stored = await this.commands.get(this.keyOf(familyId));
-    return stored === null ? undefined : deserialize(stored);
+    if (!this.link.isListening) throw new Error('not subscribed to revocations');
+    const [record, grant] = await this.read(this.keysOf(familyId));
+    return record === null ? undefined : deserialize(record, grant);
   }
 
   async rotate(family: TokenFamily, usedRefreshId: string): Promise<boolean> {
-    const key = this.keyOf(family.id);
-    const stored = await this.commands.get(key);
-    if (stored === null || deserialize(stored).refreshId !== usedRefreshId) return false;
-    return (await this.commands.eval(ROTATE, 1, key, stored, serialize(family), timeToLive(family))) === 1;
+    // The record can change and keep its refreshId, which is no reason to say no.
+    for (let attempt = 0; attempt < MAX_ROTATION_ATTEMPTS; attempt++) {
+      const [record] = await this.read([this.keyOf(family.id)]);
+      if (record === null || deserialize(record).refreshId !== usedRefreshId) return false;
+      if (await this.write(family, record)) return true;
+    }
+    throw new Error('a token record keeps changing');
   }
 
   async revoke(familyId: string): Promise<void> {
-    await this.commands.eval(REVOKE, 1, this.keyOf(familyId), this.channel, familyId);
+    await this.link.run((redis) => redis.eval(REVOKE, 2, ...this.keysOf(familyId), this.channel, familyId));
+  }
+
+  /** Reads every record: an index would miss those that an older instance writes. */
+  async *familiesOf(name: string): AsyncGenerator<string[]> {
+    const start = this.keyOf('');
+    for await (const keys of this.link.scan(start)) {
+      const records = await this.read(keys);
+      yield keys.filter((_, index) => ownerOf(records[index]) === name).map((key) => key.slice(start.length));
+    }
+  }
+
+  async saveRehash(newStamp: string, oldStamp: string, expiresAt: number): Promise<void> {
+    await this.link.run((redis) => redis.set(this.rehashKeyOf(newStamp), oldStamp, 'PX', timeTo(expiresAt)));
+  }
+
+  async getRehash(newStamp: string): Promise<string | undefined> {
+    const [oldStamp] = await this.read([this.rehashKeyOf(newStamp)]);
+    return oldStamp ?? undefined;
   }
 
   close(): void {
-    clearInterval(this.heartbeat);
-    this.subscribed = false;
-    this.commands?.disconnect();
-    this.subscriber?.disconnect();
+    this.link?.close();
+  }
+
+  /** No MGET, which a cluster refuses across slots. */
+  private read(keys: string[]): Promise<(string | null)[]> {
+    return this.link.run((redis) => Promise.all(keys.map((key) => redis.get(key))));
+  }
+
+  private async write(family: TokenFamily, replacedRecord: string): Promise<boolean> {
+    const life = timeTo(family.expiresAt);
+    const values = [replacedRecord, ...serialize(family), life, 2 * life];
+    return (await this.link.run((redis) => redis.eval(WRITE, 2, ...this.keysOf(family.id), ...values))) === 1;
   }
 
   private get channel(): string {
@@ -137,44 +112,18 @@ export class RedisTokenStore implements TokenStore {
   private keyOf(familyId: string): string {
     return `${this.prefix}family:${familyId}`;
   }
-}
 
-function timeToLive({ expiresAt }: TokenFamily): number {
-  return Math.max(1, Math.ceil(expiresAt - Date.now()));
-}
-
-function serialize(family: TokenFamily): string {
-  return JSON.stringify({ version: RECORD_VERSION, ...family });
-}
-
-function deserialize(stored: string): TokenFamily {
-  const { version, ...family } = parse(stored);
-  if (typeof version === 'number' && version !== RECORD_VERSION) {
-    throw new Error(
-      `a token record has format version ${version}. Upgrade this instance; the record is untouched`,
-    );
+  /** The braces put both in one slot of a cluster. */
+  private keysOf(familyId: string): [record: string, grant: string] {
+    const key = this.keyOf(familyId);
+    return [key, `${this.prefix}grant:{${key}}`];
   }
-  if (version === RECORD_VERSION && isFamily(family)) return family;
-  throw new Error('a token record is damaged. Its user must sign in again; the record is untouched');
-}
 
-function parse(stored: string): Record<string, unknown> {
-  try {
-    return { ...(JSON.parse(stored) as object) };
-  } catch {
-    // The parser's message would quote the record.
-    return {};
+  private rehashKeyOf(stamp: string): string {
+    return `${this.prefix}rehash:${stamp}`;
   }
 }
 
-function isFamily(record: Partial<Record<keyof TokenFamily, unknown>>): record is TokenFamily {
-  const { id, name, refreshId, roles, authorities, claims, fromUserService, expiresAt } = record;
-  return (
-    [id, name, refreshId].every((text) => typeof text === 'string') &&
-    [roles, authorities].every(Array.isArray) &&
-    typeof claims === 'object' &&
-    claims !== null &&
-    typeof fromUserService === 'boolean' &&
-    typeof expiresAt === 'number'
-  );
+function timeTo(moment: number): number {
+  return Math.max(1, Math.ceil(moment - Date.now()));
 }

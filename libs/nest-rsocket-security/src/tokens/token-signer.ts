@@ -1,11 +1,14 @@
 import {
+  createHmac,
   createPrivateKey,
   createPublicKey,
   createSecretKey,
   hkdfSync,
   randomUUID,
+  sign,
   type KeyObject,
 } from 'node:crypto';
+import { toList } from '../authentication/claims.js';
 import {
   algorithmsFor,
   staticKeyOf,
@@ -18,6 +21,7 @@ import type { TokenFamily, TokenStore } from './token-store.js';
 
 export const FAMILY_CLAIM = 'token_family';
 export const OWN_AUTHORITIES_CLAIM = 'authorities';
+const SCOPE_PREFIX = 'SCOPE_';
 const RESERVED_CLAIMS = ['exp', 'nbf', 'iat', 'iss', 'aud'];
 
 export interface TokenOptions {
@@ -25,6 +29,8 @@ export interface TokenOptions {
   accessLifetime?: number;
   /** Milliseconds from each refresh. Default: 7 days. */
   refreshLifetime?: number;
+  /** Milliseconds from the sign-in, which no refresh extends. Default: no limit. */
+  maxLifetime?: number;
   /** Default: in memory. */
   store?: TokenStore;
   /** Signs access tokens, where `jwt` has no secret. */
@@ -40,13 +46,22 @@ export interface Tokens {
   expiresAt: number;
 }
 
+export interface RefreshToken {
+  readonly name: string;
+  readonly familyId: string;
+  readonly refreshId: string;
+  /** For a store that does not keep it. */
+  readonly startedAt: number | undefined;
+}
+
 type JsonWebToken = typeof import('jsonwebtoken');
 
 export class TokenSigner {
   readonly #key: KeyObject;
   /** Another key, so that no verifier of access tokens, ours or not, can take one for the other. */
   readonly #refreshKey: KeyObject;
-  private readonly algorithm: JwtAlgorithm;
+  readonly #stampKey: KeyObject;
+  private readonly algorithm: JwtAlgorithm | 'EdDSA';
   private readonly claims: { iss?: string; aud?: string | readonly string[] };
 
   private constructor(
@@ -57,10 +72,11 @@ export class TokenSigner {
   ) {
     const material = key.type === 'secret' ? key.export() : key.export({ type: 'pkcs8', format: 'der' });
     this.#key = key;
-    this.#refreshKey = createSecretKey(
-      Buffer.from(hkdfSync('sha256', material, '', 'nest-rsocket refresh token', 32)),
-    );
-    this.algorithm = algorithmsFor(key, jwt.algorithms)[0];
+    const keyFor = (use: string): KeyObject =>
+      createSecretKey(Buffer.from(hkdfSync('sha256', material, '', use, 32)));
+    this.#refreshKey = keyFor('nest-rsocket refresh token');
+    this.#stampKey = keyFor('nest-rsocket password stamp');
+    this.algorithm = key.asymmetricKeyType === 'ed25519' ? 'EdDSA' : algorithmsFor(key, jwt.algorithms)[0];
     this.claims = { iss: jwt.issuer, aud: jwt.audience };
   }
 
@@ -78,16 +94,17 @@ export class TokenSigner {
     return jwt.secret !== undefined || options.privateKey !== undefined;
   }
 
-  sign(family: TokenFamily, accessLifetime: number): Tokens {
-    const { algorithm, keyId, jsonwebtoken } = this;
+  /** The access token does not outlast `end`. */
+  sign(family: TokenFamily, accessLifetime: number, end: number): Tokens {
     // A JWT counts whole seconds. Rounding up keeps a short lifetime from being none.
-    const exp = Math.ceil((Date.now() + accessLifetime) / 1000);
+    const exp = Math.min(Math.ceil((Date.now() + accessLifetime) / 1000), Math.floor(end / 1000));
     const common = { sub: family.name, [FAMILY_CLAIM]: family.id };
     const extra = Object.fromEntries(
       Object.entries(family.claims).filter(([name]) => !RESERVED_CLAIMS.includes(name)),
     );
     const access = {
       ...extra,
+      ...scopeClaimOf(family),
       ...this.claims,
       ...common,
       exp,
@@ -95,21 +112,34 @@ export class TokenSigner {
       roles: family.roles,
       [OWN_AUTHORITIES_CLAIM]: family.authorities,
     };
-    const refresh = { ...common, exp: Math.ceil(family.expiresAt / 1000), jti: family.refreshId };
+    const refresh = {
+      ...common,
+      exp: Math.ceil(family.expiresAt / 1000),
+      jti: family.refreshId,
+      started_at: family.startedAt,
+    };
     return {
-      accessToken: jsonwebtoken.sign(access, this.#key, { algorithm, ...(keyId && { keyid: keyId }) }),
-      refreshToken: jsonwebtoken.sign(refresh, this.#refreshKey, { algorithm: 'HS256' }),
+      accessToken: this.signAccess(access),
+      refreshToken: this.jsonwebtoken.sign(refresh, this.#refreshKey, { algorithm: 'HS256' }),
       expiresAt: exp * 1000,
     };
   }
 
-  readRefreshToken(token: string): { familyId: string; refreshId: string } {
+  /** So that whoever reads the store cannot test guesses at a weakly hashed password. */
+  sealStamp(name: string, stamp: string): string {
+    return createHmac('sha256', this.#stampKey)
+      .update(JSON.stringify([name, stamp]))
+      .digest('base64url');
+  }
+
+  readRefreshToken(token: string): RefreshToken {
     try {
       const claims = this.jsonwebtoken.verify(token, this.#refreshKey, { algorithms: ['HS256'] }) as Record<
         string,
         string
       >;
-      return { familyId: claims[FAMILY_CLAIM], refreshId: claims.jti };
+      const startedAt = Number(claims.started_at) || undefined;
+      return { name: claims.sub, familyId: claims[FAMILY_CLAIM], refreshId: claims.jti, startedAt };
     } catch (error) {
       const expired = (error as Error).name === 'TokenExpiredError';
       throw invalidCredentials(
@@ -117,6 +147,32 @@ export class TokenSigner {
       );
     }
   }
+
+  private signAccess(claims: object): string {
+    const { algorithm, keyId } = this;
+    if (algorithm !== 'EdDSA') {
+      return this.jsonwebtoken.sign(claims, this.#key, { algorithm, ...(keyId && { keyid: keyId }) });
+    }
+    // jsonwebtoken has no EdDSA.
+    const signed = [
+      { alg: algorithm, typ: 'JWT', kid: keyId },
+      { ...claims, iat: Math.floor(Date.now() / 1000) },
+    ]
+      .map((part) => Buffer.from(JSON.stringify(part)).toString('base64url'))
+      .join('.');
+    return `${signed}.${sign(null, Buffer.from(signed), this.#key).toString('base64url')}`;
+  }
+}
+
+/** The standard claim, which other verifiers read. A name with a space would there be two scopes. */
+function scopeClaimOf({ authorities, claims }: TokenFamily): { scope?: string } {
+  const scopes = authorities
+    .filter((authority) => authority.startsWith(SCOPE_PREFIX))
+    .map((authority) => authority.slice(SCOPE_PREFIX.length))
+    .filter((scope) => /^\S+$/.test(scope));
+  if (scopes.length === 0) return {};
+  // Verifiers read `scp` only where there is no `scope`.
+  return { scope: [...new Set([...toList(claims.scope ?? claims.scp), ...scopes])].join(' ') };
 }
 
 function signingKey(jwt: JwtOptions, { privateKey }: TokenOptions): KeyObject {

@@ -7,10 +7,14 @@ export interface TokenFamily {
   readonly claims: Readonly<Record<string, unknown>>;
   /** Whether a refresh looks the user up again. */
   readonly fromUserService: boolean;
-  /** The `jti` of the one refresh token that has not been used. */
+  /** A UUID that stands for the one refresh token that has not been used. */
   readonly refreshId: string;
   /** Milliseconds since the epoch. */
   readonly expiresAt: number;
+  /** When the user signed in, in milliseconds since the epoch. */
+  readonly startedAt?: number;
+  /** A keyed digest of the user's password hash. A refresh fails once that has changed. */
+  readonly stamp?: string;
 }
 
 export interface TokenStoreListener {
@@ -29,5 +33,11 @@ export interface TokenStore {
   rotate(family: TokenFamily, usedRefreshId: string): Promise<boolean>;
   /** Removes the record, and tells the listeners of every instance. */
   revoke(familyId: string): Promise<void>;
+  /** The ids of all of a user's families, in pages, which may be empty. `signOutEverywhere` needs it. */
+  familiesOf?(name: string): AsyncIterable<readonly string[]>;
+  /** Keeps, until `expiresAt`, that two stamps stand for one password. Without it, nothing is rehashed. */
+  saveRehash?(newStamp: string, oldStamp: string, expiresAt: number): Promise<void>;
+  /** The `oldStamp` that was saved for a `newStamp`. */
+  getRehash?(newStamp: string): Promise<string | undefined>;
   close?(): void | Promise<void>;
 }
