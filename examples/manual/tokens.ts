@@ -1,5 +1,6 @@
 import { Controller } from '@nestjs/common';
 import { Ctx, MessagePattern, Payload } from '@nestjs/microservices';
+import { Cluster, Redis } from 'ioredis';
 import { RSocketContext } from 'nest-rsocket';
 import {
   CurrentUser,
@@ -89,8 +90,20 @@ function redisOptions(url: string): RSocketSecurityOptions {
   return { jwt: { secret }, tokens };
 }
 
+function redisDeployments(host: string, ca: string): RedisTokenStore[] {
+  // #region clients
+  const sentinel = new RedisTokenStore({
+    createClient: () => new Redis({ name: 'tokens', sentinels: [{ host, port: 26379 }] }),
+  });
+  const cluster = new RedisTokenStore({ createClient: () => new Cluster([{ host, port: 6379 }]) });
+  const privateCa = new RedisTokenStore({ createClient: () => new Redis({ host, tls: { ca } }) });
+  // #endregion clients
+  return [sentinel, cluster, privateCa];
+}
+
 export async function run(): Promise<void> {
   await cleanUpAfter(signInAndOut);
   assert.doesNotThrow(() => redisOptions('redis://127.0.0.1:0'));
+  assert.doesNotThrow(() => redisDeployments('127.0.0.1', ''));
   assert.throws(() => redisOptions('127.0.0.1:0'), /needs a url/);
 }
