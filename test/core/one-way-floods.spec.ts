@@ -42,6 +42,6 @@ it('handlers that wait for the same peer go on once their calls time out, where 
     { limits: { maxStreams: 1, maxBufferedBytes: 100 } },
   );
   const peer = await served.raw();
-  peer.send(frame.fireAndForget(1), frame.fireAndForget(3), frame.payload(2, { data: '1' }));
+  peer.send(...[1, 3, 5].map((id) => frame.fireAndForget(id)), frame.payload(2, { data: '1' }));
   expect((await outcomes.take(2)).map(({ status }) => status)).toEqual([504, 504]);
 });

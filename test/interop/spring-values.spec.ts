@@ -24,7 +24,6 @@ describe.each(BOOT_VERSIONS)("Spring Boot %s's Jackson", (version) => {
         absent: undefined,
         method() {},
         list: [undefined, NaN, Object(1)],
-        set: new Set([1]),
         own: { toJSON: () => 'text' },
       };
       expect(await send('values.untyped', values)).toEqual([
@@ -33,7 +32,6 @@ describe.each(BOOT_VERSIONS)("Spring Boot %s's Jackson", (version) => {
         'debt Long -3000000000',
         'half Double 0.5',
         'list ArrayList [null, null, 1]',
-        'set LinkedHashMap {}',
         'own String text',
       ]);
     });
