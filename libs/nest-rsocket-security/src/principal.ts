@@ -11,6 +11,8 @@ export interface UserDescription {
 
 /** An authenticated caller. An anonymous one has none. */
 export class Principal implements UserDescription {
+  readonly #prefix: string;
+
   /** @internal */
   constructor(
     readonly name: string,
@@ -21,13 +23,23 @@ export class Principal implements UserDescription {
     readonly claims: Readonly<Record<string, unknown>>,
     /** What a passport strategy's `validate` returned, or what an authenticator or a user service set. */
     readonly details: unknown,
+    prefix = '',
   ) {
+    this.#prefix = prefix;
     Object.freeze(this);
   }
 
-  /** Whether it has any of these roles. */
+  /** Whether it has any of these roles, each with or without the prefix. */
   hasRole(...roles: string[]): boolean {
-    for (const role of roles) if (this.roles.includes(role)) return true;
+    for (const role of roles) {
+      if (this.roles.includes(role)) return true;
+      if (
+        typeof role === 'string' &&
+        role.startsWith(this.#prefix) &&
+        this.roles.includes(role.slice(this.#prefix.length))
+      )
+        return true;
+    }
     return false;
   }
 
@@ -46,6 +58,8 @@ export interface RoleOptions {
 
 /** Makes principals under one application's prefix and hierarchy. */
 export class Principals {
+  /** Each role that a rule or a decorator asks for, and the first that does. */
+  readonly askedFor = new Map<string, string>();
   private readonly prefix: string;
   private readonly hierarchy: Map<string, readonly string[]>;
 
@@ -78,7 +92,13 @@ export class Principals {
       Object.freeze([...granted]),
       Object.freeze({ ...user.claims }),
       user.details,
+      this.prefix,
     );
+  }
+
+  askFor(roles: readonly string[], where: string): void {
+    this.checkRoles(roles, where);
+    for (const role of roles) if (!this.askedFor.has(role)) this.askedFor.set(role, where);
   }
 
   /** A role that is asked for with its prefix would match nobody. */

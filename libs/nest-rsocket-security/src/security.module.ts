@@ -7,10 +7,10 @@ import {
 } from '@nestjs/common';
 import { ModuleRef, ModulesContainer } from '@nestjs/core';
 import { RSocketExtensions, RSocketModule } from 'nest-rsocket';
-import type { ServerInterceptor } from 'nest-rsocket/core';
 import { keepPayloadFromHttpCode } from './authorization/passport-guards.js';
-import { Gate } from './connections/gate.js';
 import { HttpSecurityModule } from './http/http-security.module.js';
+import { Entrance } from './entrance.js';
+import { secureClasses, secureInstances } from './methods/overrides.js';
 import { SecurityContext } from './methods/security-context.js';
 import type { RSocketSecurityOptions } from './options.js';
 import { Security } from './security.js';
@@ -22,41 +22,15 @@ export interface RSocketSecurityAsyncOptions extends Pick<ModuleMetadata, 'impor
   useFactory: FactoryProvider<RSocketSecurityOptions>['useFactory'];
 }
 
-/**
- * Stands in the way before the options are known. If they never come, as without `forRoot` or from a
- * factory that depends on a request-scoped provider, nothing gets past.
- */
-class Entrance implements ServerInterceptor {
-  gate: Gate | undefined;
-
-  setup(...args: Parameters<Gate['setup']>): Promise<void> {
-    return this.opened.setup(...args);
-  }
-
-  request(...[request, next]: Parameters<Gate['request']>): void | Promise<void> {
-    return this.opened.request(request, next);
-  }
-
-  onModuleInit(): Gate {
-    return this.opened;
-  }
-
-  private get opened(): Gate {
-    if (this.gate) return this.gate;
-    throw new Error(
-      'RSocketSecurityModule has no options. Import RSocketSecurityModule.forRoot({ … }), or forRootAsync ' +
-        'with a factory that injects no request-scoped provider.',
-    );
-  }
-}
-
 const entrance: FactoryProvider<Entrance> = {
   provide: Entrance,
-  inject: [RSocketExtensions],
-  useFactory(extensions: RSocketExtensions) {
+  inject: [RSocketExtensions, ModulesContainer],
+  useFactory(extensions: RSocketExtensions, modules: ModulesContainer) {
     keepPayloadFromHttpCode();
+    secureClasses(modules);
     const interceptor = new Entrance();
     extensions.use({ serverInterceptors: [interceptor] });
+    extensions.beforeServing(({ name, routes }) => interceptor.confirm(name, routes));
     return interceptor;
   },
 };
@@ -84,10 +58,13 @@ export class RSocketSecurityModule {
           throw new Error('RSocketSecurityModule is imported twice. It is global: import it once.');
         }
         const created = await Security.create(await useFactory(...injected), moduleRef);
-        inspectApplication(modules, created);
+        const checkProviders = inspectApplication(modules, created);
         // Last, so that a refused start-up leaves no connection open.
         await created.tokens?.revocations.store.open(created.tokens.revocations);
-        waiting.gate = new Gate(created);
+        waiting.open(created, () => {
+ checkProviders();
+ secureInstances(modules);
+ });
         return created;
       },
     };

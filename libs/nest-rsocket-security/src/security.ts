@@ -10,7 +10,7 @@ import { RuleTable } from './authorization/rule-table.js';
 import { buildRules } from './authorization/rules.js';
 import type { PermissionEvaluator } from './methods/scope.js';
 import { checkOptionNames, type RSocketSecurityOptions } from './options.js';
-import { Principals } from './principal.js';
+import { Principals, type UserDescription } from './principal.js';
 import type { Surroundings } from './surroundings.js';
 import { setUpTokens, type TokenIssuing } from './tokens/token-setup.js';
 
@@ -67,6 +67,13 @@ export class Security implements Surroundings {
   get permissionEvaluator(): PermissionEvaluator | undefined {
     const given = this.#options.permissionEvaluator;
     return given && this.resolve(given);
+  }
+
+  /** Known only where `simple.users` is the one way in. */
+  get everyUser(): UserDescription[] | undefined {
+    const { simple, jwt, authenticators = [] } = this.#options;
+    if (jwt || authenticators.length > 0) return undefined;
+    return simple?.users?.map(({ username, roles, authorities }) => ({ name: username, roles, authorities }));
   }
 
   resolve<T extends object>(classOrInstance: Type<T> | T): T {

@@ -1,12 +1,20 @@
-import { UseGuards, createParamDecorator, type CanActivate, type ExecutionContext } from '@nestjs/common';
+import {
+  UseGuards,
+  createParamDecorator,
+  type CanActivate,
+  type ExecutionContext,
+  type Type,
+} from '@nestjs/common';
 import { RSocketContext } from 'nest-rsocket';
 import { holderOf, identityOf } from '../connections/callers.js';
 import { accessDenied } from '../errors.js';
 import { httpCallerOf } from '../http/http-caller.js';
 import { requireNames, type Principal } from '../principal.js';
 import { logger } from '../support/logger.js';
+import { noteRoles, noteRolesByName, rolesLostBy, rolesOn, type RoleLists } from './declared-roles.js';
+import { auditDenial } from './denials.js';
 
-const ROLES = Symbol.for('nest-rsocket.roles');
+const STANDS_IN = Symbol.for('nest-rsocket.roles-stand-in');
 
 /** Throws unless the security module has seen this call, which it has not on any other transport. */
 function callerOf(execution: ExecutionContext): Principal | undefined {
@@ -35,31 +43,44 @@ function reportMissingModule(execution: ExecutionContext): void {
 
 /** It needs nothing injected, so it guards even an application that lacks the module. */
 class RolesGuard implements CanActivate {
-  constructor(
-    private readonly roles: string[],
-    private readonly isOnClass: boolean,
-  ) {}
+  constructor(private readonly demandsOf: (type: Type, handler: { name: string }) => RoleLists) {}
 
   canActivate(execution: ExecutionContext): boolean {
-    if (this.isOnClass && rolesOn(execution.getHandler())) return true;
+    const demands = this.demandsOf(execution.getClass(), execution.getHandler());
+    if (demands.length === 0) return true;
     const user = callerOf(execution);
-    if (user?.hasRole(...this.roles)) return true;
+    if (demands.every((roles) => user?.hasRole(...roles))) return true;
+    auditDenial(execution, user);
     throw accessDenied(user);
   }
 }
 
-/** Admits a caller with any of these roles. On a method, it replaces the class's. */
+/** Admits a caller with any of these roles. On a method, it replaces the class's, and overrides inherit it. */
 export function Roles(...roles: string[]): ClassDecorator & MethodDecorator {
   requireNames(roles, '@Roles()');
+  const demands = [roles];
   return (target: object, key?: string | symbol, descriptor?: PropertyDescriptor): void => {
-    const holder = (descriptor?.value ?? target) as object;
-    Reflect.defineMetadata(ROLES, [...(rolesOn(holder) ?? []), ...roles], holder);
-    UseGuards(new RolesGuard(roles, !descriptor))(target, key!, descriptor!);
+    if (key === undefined) {
+      noteRoles(target, roles);
+      const unlessReplaced = (type: Type, handler: { name: string }): RoleLists =>
+        rolesOn(handler).length + rolesLostBy(type, handler).length > 0 ? [] : demands;
+      return void UseGuards(new RolesGuard(unlessReplaced))(target as Type);
+    }
+    if (typeof descriptor?.value !== 'function') {
+      return logger.warn(
+        `@Roles has no effect on ${target.constructor.name}.${String(key)}, which is no method.`,
+      );
+    }
+    // Subclasses inherit a class's guards, so this one stands in for those that a method loses.
+    if (typeof target !== 'function') {
+      if (!Reflect.hasOwnMetadata(STANDS_IN, target))
+        UseGuards(new RolesGuard(rolesLostBy))(target.constructor);
+      Reflect.defineMetadata(STANDS_IN, true, target);
+      noteRolesByName(target, key, roles);
+    }
+    noteRoles(descriptor.value as object, roles);
+    UseGuards(new RolesGuard(() => demands))(target, key, descriptor);
   };
-}
-
-export function rolesOn(classOrMethod: object): string[] | undefined {
-  return Reflect.getMetadata(ROLES, classOrMethod) as string[] | undefined;
 }
 
 /** The caller's `Principal`, or one property of it. `undefined` for an anonymous caller whom the rules let in. */

@@ -1,8 +1,15 @@
-import { Router, type Connection, type IncomingRequest, type RouteParams } from 'nest-rsocket/core';
+import {
+  Router,
+  type Connection,
+  type IncomingRequest,
+  type RouteParams,
+  type RoutePattern,
+} from 'nest-rsocket/core';
 import type { Principal } from '../principal.js';
 import { after, type Awaitable } from '../support/awaitable.js';
 import { logger } from '../support/logger.js';
-import type { Exchange, Rule } from './rules.js';
+import type { HandledRoute } from './routes.js';
+import { nameOf, type Exchange, type Rule } from './rules.js';
 
 const NO_PARAMS: RouteParams = Object.freeze({});
 
@@ -14,13 +21,31 @@ interface Ranked extends Rule {
 export class RuleTable {
   private readonly routeRules = new Router<Ranked>();
   private readonly otherRules: Ranked[] = [];
+  private connectPatterns: RoutePattern[] = [];
   private hasWarnedOfSetup = false;
 
-  constructor(rules: readonly Rule[]) {
+  constructor(private readonly rules: readonly Rule[]) {
     rules.forEach((rule, rank) => {
-      if (rule.matcher.kind === 'route') this.routeRules.add(rule.matcher.pattern, { ...rule, rank });
-      else this.otherRules.push({ ...rule, rank });
+      if (rule.matcher.kind !== 'route') this.otherRules.push({ ...rule, rank });
+      else for (const pattern of rule.matcher.spellings) this.routeRules.add(pattern, { ...rule, rank });
     });
+  }
+
+  get size(): number {
+    return this.rules.length;
+  }
+
+  /** Learns the application's routes, and warns of each rule that meets none: a weaker one decides in its place. */
+  compareWith(routes: readonly HandledRoute[]): void {
+    // A @ConnectPattern() takes any route, and so says nothing of which exist.
+    const known = routes.filter(({ pattern, isConnect }) => !(isConnect && pattern.matchesAll));
+    this.connectPatterns = known.filter(({ isConnect }) => isConnect).map(({ pattern }) => pattern);
+    const isHandled = (rule: RoutePattern): boolean =>
+      known.some(({ pattern }) => rule.overlaps(pattern) || rule.covers(pattern) || pattern.covers(rule));
+    for (const { matcher } of this.rules) {
+      if (matcher.kind !== 'route' || matcher.spellings.some(isHandled)) continue;
+      logger.warn(`The rule ${nameOf(matcher)} matches no handler. Check its spelling, or remove it.`);
+    }
   }
 
   allowsRequest(user: Principal | undefined, request: IncomingRequest): Awaitable<boolean> {
@@ -34,7 +59,8 @@ export class RuleTable {
 
   /**
    * A route rule applies to a SETUP with that route, as in Spring. It does not replace the rule for
-   * setups, though, or naming a public route would be a way around that.
+   * setups, though, or naming a public route would be a way around that. Only for a known user,
+   * and a route that a `@ConnectPattern` names, can it stand alone.
    */
   async allowsSetup(user: Principal | undefined, connection: Connection): Promise<boolean> {
     const { route, metadata } = connection.setup;
@@ -47,7 +73,10 @@ export class RuleTable {
     } as const;
     const byRoute = route === undefined ? undefined : this.firstRouteRule(route);
     const other = this.firstOtherRule(exchange, Infinity);
-    if (!byRoute && !other) this.warnOfSetup();
+    if (!other && !(byRoute && user && this.connectPatterns.some((pattern) => pattern.match(route!)))) {
+      this.warnOfSetup();
+      return false;
+    }
     if (!byRoute || (other && other.rank < byRoute.value.rank)) return grants(other, user, exchange);
     return (
       (await grants(byRoute.value, user, { ...exchange, params: byRoute.params })) &&

@@ -1,5 +1,5 @@
 import {
-  RoutePattern,
+  type RoutePattern,
   type Connection,
   type Interaction,
   type Metadata,
@@ -7,6 +7,7 @@ import {
 } from 'nest-rsocket/core';
 import { requireNames, type Principal, type Principals } from '../principal.js';
 import type { Awaitable } from '../support/awaitable.js';
+import { spellingsOf, type Route } from './routes.js';
 
 /** A SETUP or a request, as a rule sees it. */
 export interface Exchange {
@@ -24,7 +25,7 @@ type AccessCheck = (user: Principal | undefined, exchange: Exchange) => Awaitabl
 
 export type Matcher =
   | { readonly kind: 'setup' | 'anyRequest' | 'anyExchange' }
-  | { readonly kind: 'route'; readonly pattern: RoutePattern }
+  | { readonly kind: 'route'; readonly pattern: RoutePattern; readonly spellings: readonly RoutePattern[] }
   | { readonly kind: 'matcher'; readonly test: (exchange: Exchange) => boolean };
 
 export interface Rule {
@@ -49,7 +50,8 @@ interface RuleDecisions {
 /** The first rule that matches decides, and if none does, access is denied. */
 export interface Rules {
   setup(): RuleDecisions;
-  route(pattern: string, ...more: string[]): RuleDecisions;
+  /** An object pattern may be given as the object, or as JSON with its keys in any order. */
+  route(pattern: Route, ...more: Route[]): RuleDecisions;
   matcher(test: (exchange: Exchange) => boolean): RuleDecisions;
   /** The four interactions and metadata push. */
   anyRequest(): RuleDecisions;
@@ -75,7 +77,7 @@ export function buildRules(configure: (rules: Rules) => unknown, principals: Pri
     };
     const hasAnyRole = (...roles: string[]): Rules => {
       requireNames(roles, 'hasRole()');
-      principals.checkRoles(roles, `The rule ${nameOf(matchers[0])}`);
+      principals.askFor(roles, `The rule ${nameOf(matchers[0])}`);
       return access((user) => user?.hasRole(...roles) === true);
     };
     const hasAnyAuthority = (...authorities: string[]): Rules => {
@@ -98,8 +100,12 @@ export function buildRules(configure: (rules: Rules) => unknown, principals: Pri
   const rules: Rules = {
     setup: () => decide({ kind: 'setup' }),
     route: (...patterns) => {
-      requireNames(patterns, 'route()');
-      return decide(...patterns.map((text) => ({ kind: 'route', pattern: new RoutePattern(text) }) as const));
+      if (patterns.length === 0) requireNames([], 'route()');
+      return decide(
+        ...patterns
+          .map(spellingsOf)
+          .map((spellings) => ({ kind: 'route', pattern: spellings[0], spellings }) as const),
+      );
     },
     matcher: (test) => decide({ kind: 'matcher', test }),
     anyRequest: () => decide({ kind: 'anyRequest' }),
@@ -134,6 +140,6 @@ function refuseIfHidden(matcher: Matcher, earlier: readonly Rule[]): void {
   }
 }
 
-function nameOf(matcher: Matcher): string {
+export function nameOf(matcher: Matcher): string {
   return matcher.kind === 'route' ? `route('${matcher.pattern.text}')` : `${matcher.kind}()`;
 }

@@ -1,5 +1,6 @@
 import { requireNames } from '../principal.js';
 import type { AnyArguments, Invocation, PolicyFunction } from './policy.js';
+import type { PermissionEvaluator } from './scope.js';
 
 export function isAuthenticated(): PolicyFunction {
   return ({ user }) => user !== undefined;
@@ -17,14 +18,32 @@ export function hasAuthority(...authorities: string[]): PolicyFunction {
   return ({ user }) => user?.hasAuthority(...authorities) === true;
 }
 
-/** On what `target` picks. Default: the result or the item where there is one, and else the first argument. */
+/**
+ * On what `target` picks. Default: the result or the item where there is one, and else the first argument.
+ * With a `type`, that is the id of such an object.
+ */
 export function hasPermission<Args extends unknown[] = AnyArguments, Value = unknown>(
   permission: string,
   target?: (invocation: Invocation<Args, Value>) => unknown,
+  type?: string,
 ): PolicyFunction<Args, Value> {
-  return (invocation) =>
-    invocation.hasPermission(
-      target ? target(invocation) : (invocation.value ?? invocation.args[0]),
-      permission,
+  if (target !== undefined && typeof target !== 'function') {
+    throw new TypeError(
+      "hasPermission takes a permission, a function and a type: hasPermission('read', ({ args }) => args[0], 'Report').",
     );
+  }
+  const policy: PolicyFunction<Args, Value> = (invocation) => {
+    const picked = target ? target(invocation) : (invocation.value ?? invocation.args[0]);
+    return type === undefined
+      ? invocation.hasPermission(picked, permission)
+      : invocation.hasPermission(picked, type, permission);
+  };
+  return Object.assign(policy, { [ASKS]: type === undefined ? 'hasPermission' : 'hasPermissionById' });
+}
+
+const ASKS = Symbol.for('nest-rsocket.evaluator-method');
+
+/** The method of the evaluator that a policy is known to need. */
+export function evaluatorMethodOf(policy: object): keyof PermissionEvaluator | undefined {
+  return Reflect.get(policy, ASKS) as keyof PermissionEvaluator | undefined;
 }

@@ -12,7 +12,10 @@ export interface Invocation<Args extends unknown[] = AnyArguments, Value = unkno
   readonly args: Args;
   readonly value: Value;
   /** Asks the module's `permissionEvaluator`. False for an anonymous caller. */
-  readonly hasPermission: (target: unknown, permission: string) => Awaitable<boolean>;
+  readonly hasPermission: {
+    (target: unknown, permission: string): Awaitable<boolean>;
+    (id: unknown, type: string, permission: string): Awaitable<boolean>;
+  };
 }
 
 /** Only `true` grants. */
@@ -32,23 +35,44 @@ export function isPolicyClass(policy: PolicySource): policy is Type<Policy> {
   return typeof (policy.prototype as Partial<Policy> | undefined)?.authorize === 'function';
 }
 
-/** Whether all of `policies` grant. Synchronous for as long as they are. */
-export function permits(
-  policies: readonly PolicySource[],
-  scope: Scope | undefined,
-  args: unknown[],
-  value: unknown,
-): Awaitable<boolean> {
+/** One decorator's demand. */
+export interface Check {
+  readonly kind: 'preFilter' | 'preAuthorize' | 'postFilter' | 'postAuthorize';
+  readonly policy: PolicySource;
+  /** The index of what a `@PreFilter` filters. */
+  readonly argument?: number;
+  readonly onDenied?: (invocation: Invocation) => unknown;
+}
+
+export function invocationOf(scope: Scope | undefined, args: unknown[], value: unknown): Invocation {
   const user = scope?.user();
-  const hasPermission: Invocation['hasPermission'] = (target, permission) => {
+  const hasPermission = (target: unknown, ...rest: string[]): Awaitable<boolean> => {
     if (!user) return false;
     const evaluator = scope?.security?.permissionEvaluator;
     if (!evaluator) {
       throw new TypeError('hasPermission needs the option permissionEvaluator of RSocketSecurityModule.');
     }
-    return after(evaluator.hasPermission(user, target, permission), (verdict) => verdict === true);
+    if (rest.length > 1 && !evaluator.hasPermissionById) {
+      throw new TypeError('hasPermission with a type needs hasPermissionById on the permissionEvaluator.');
+    }
+    const verdict =
+      rest.length > 1
+        ? evaluator.hasPermissionById!(user, target, rest[0], rest[1])
+        : evaluator.hasPermission(user, target, rest[0]);
+    return after(verdict, (granted) => granted === true);
   };
-  const invocation = { user, args, value, hasPermission };
+  return { user, args, value, hasPermission };
+}
+
+/** The first of `checks` that does not grant. Synchronous for as long as they are. */
+export function firstRefusal(
+  checks: readonly Check[],
+  scope: Scope | undefined,
+  args: unknown[],
+  value: unknown,
+): Awaitable<Check | undefined> {
+  if (checks.length === 0) return undefined;
+  const invocation = invocationOf(scope, args, value);
   const decide = (policy: PolicySource): Awaitable<boolean> => {
     if (!isPolicyClass(policy)) return policy(invocation);
     // Outside a request there is no application to take the class from, and no caller either.
@@ -58,8 +82,11 @@ export function permits(
     }
     return scope.security.resolve(policy).authorize(invocation);
   };
-  const from = (index: number): Awaitable<boolean> =>
-    index === policies.length ||
-    after(decide(policies[index]), (verdict) => verdict === true && from(index + 1));
+  const from = (index: number): Awaitable<Check | undefined> =>
+    index === checks.length
+      ? undefined
+      : after(decide(checks[index].policy), (verdict) =>
+          verdict === true ? from(index + 1) : checks[index],
+        );
   return from(0);
 }

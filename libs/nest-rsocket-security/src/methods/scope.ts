@@ -1,14 +1,18 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Type } from '@nestjs/common';
+import type { Audit } from '../audit.js';
 import type { Principal } from '../principal.js';
 import type { Awaitable } from '../support/awaitable.js';
 
 export interface PermissionEvaluator {
   hasPermission(user: Principal, target: unknown, permission: string): Awaitable<boolean>;
+  /** For an object that has not been loaded. */
+  hasPermissionById?(user: Principal, id: unknown, type: string, permission: string): Awaitable<boolean>;
 }
 
 /** What policies need of the application. */
 interface Application {
+  readonly audit: Audit;
   readonly permissionEvaluator: PermissionEvaluator | undefined;
   resolve<T extends object>(type: Type<T>): T;
 }

@@ -1,19 +1,21 @@
 import { Observable, defer, from, mergeAll, of } from 'rxjs';
 import { accessDenied } from '../errors.js';
 import { after, isPromise, type Awaitable } from '../support/awaitable.js';
-import { permits, type PolicySource } from './policy.js';
+import { firstRefusal, invocationOf, type Check } from './policy.js';
 import { currentScope, runAs, type Scope } from './scope.js';
-import { cannotWait, filterCollection, guardStream, isCollection, isStream } from './sequences.js';
+import {
+  cannotWait,
+  filterCollection,
+  guardStream,
+  isCollection,
+  isStream,
+  type Verdict,
+} from './sequences.js';
 
 export type Method = (this: unknown, ...args: unknown[]) => unknown;
 
 /** They apply in this order, however the decorators are stacked. */
-export interface MethodPolicies {
-  readonly preFilter: { policy: PolicySource; argument: number | undefined }[];
-  readonly preAuthorize: PolicySource[];
-  readonly postFilter: PolicySource[];
-  readonly postAuthorize: PolicySource[];
-}
+export type MethodPolicies = Record<Check['kind'], Check[]>;
 
 const SYNCHRONOUS_TYPES: unknown[] = [String, Number, Boolean, Array, Set];
 
@@ -67,8 +69,10 @@ class Call {
     const authorized = after(this.filterArguments(0), () =>
       this.authorize(this.policies.preAuthorize, undefined),
     );
-    return after(authorized, () =>
-      after(method.apply(self, this.args), (result) => this.checkResult(result)),
+    return after(authorized, (verdict) =>
+      verdict === true
+        ? after(method.apply(self, this.args), (result) => this.checkResult(result))
+        : verdict.instead,
     );
   }
 
@@ -83,7 +87,8 @@ class Call {
         `@PreFilter on ${name} needs one argument that is an array, a set or a stream, or the index of one.`,
       );
     }
-    const check = (item: unknown): Awaitable<boolean> => permits([filter.policy], scope, args, item);
+    const check = (item: unknown): Awaitable<boolean> =>
+      after(firstRefusal([filter], scope, args, item), (refusal) => !refusal);
     const target = args[at];
     const filtered = isStream(target)
       ? guardStream(target, scope, check)
@@ -97,11 +102,12 @@ class Call {
   private checkResult(result: unknown): unknown {
     const { postFilter, postAuthorize } = this.policies;
     const passesFilter = (item: unknown): Awaitable<boolean> =>
-      permits(postFilter, this.scope, this.args, item);
-    const authorize = (value: unknown): Awaitable<true> => this.authorize(postAuthorize, value);
+      after(firstRefusal(postFilter, this.scope, this.args, item), (refusal) => !refusal);
+    const authorize = (value: unknown): Awaitable<Exclude<Verdict, false>> =>
+      this.authorize(postAuthorize, value);
     if (isStream(result)) {
-      const check = (item: unknown): Awaitable<boolean> =>
-        after(passesFilter(item), (passes) => passes && authorize(item));
+      const check = (item: unknown): Awaitable<Verdict> =>
+        after<boolean, Verdict>(passesFilter(item), (passes) => passes && authorize(item));
       return guardStream(
         result,
         this.scope,
@@ -115,13 +121,20 @@ class Call {
       );
     }
     const filtered = needsFilter ? filterCollection(result as unknown[], passesFilter) : result;
-    return after(filtered, (value) => after(authorize(value), () => value));
+    return after(filtered, (value) =>
+      after(authorize(value), (verdict) => (verdict === true ? value : verdict.instead)),
+    );
   }
 
-  private authorize(policies: PolicySource[], value: unknown): Awaitable<true> {
-    return after(permits(policies, this.scope, this.args, value), (granted): true => {
-      if (!granted) throw accessDenied(this.scope?.user());
-      return true;
+  private authorize(checks: Check[], value: unknown): Awaitable<Exclude<Verdict, false>> {
+    const { scope, args, name } = this;
+    return after(firstRefusal(checks, scope, args, value), (refusal): Awaitable<Exclude<Verdict, false>> => {
+      if (!refusal) return true;
+      const user = scope?.user();
+      const reason = refusal.kind === 'preAuthorize' ? '@PreAuthorize' : '@PostAuthorize';
+      scope?.security?.audit({ type: 'denial', user: user?.name, target: name, reason });
+      if (!refusal.onDenied) throw accessDenied(user);
+      return after(refusal.onDenied(invocationOf(scope, args, value)), (instead) => ({ instead }));
     });
   }
 }

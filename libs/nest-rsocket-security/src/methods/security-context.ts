@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
-import type { Principal } from '../principal.js';
+import type { Principal, UserDescription } from '../principal.js';
 import { Security } from '../security.js';
+import { runAsUser } from './run-as-user.js';
 import { currentScope } from './scope.js';
 
 /** Inject it to learn the caller anywhere below a handler. */
@@ -16,5 +17,10 @@ export class SecurityContext {
     throw new Error(
       'No provider injects SecurityContext, so callers are not tracked. Set the option trackCaller.',
     );
+  }
+
+  /** Runs `work` with `user` as the caller, for a job or a queue consumer. It checks no credentials. */
+  runAs<T>(user: UserDescription, work: () => T): T {
+    return runAsUser(this.security, this.security.principals.create(user), work);
   }
 }

@@ -16,8 +16,11 @@ import { runAs, type Scope } from './scope.js';
 
 const MAX_WAITING_ITEMS = 10_000;
 
-/** Says whether an item passes, or throws. */
-type ItemCheck = (item: unknown) => Awaitable<boolean>;
+/** Whether an item passes, or what goes in its place. */
+export type Verdict = boolean | { readonly instead: unknown };
+
+/** It may also throw. */
+type ItemCheck = (item: unknown) => Awaitable<Verdict>;
 
 type Sequence = AsyncIterable<unknown> | Iterable<unknown>;
 
@@ -30,7 +33,10 @@ export function isCollection(value: unknown): value is unknown[] | Set<unknown> 
 }
 
 /** A new collection, so that the caller's own stays whole. */
-export function filterCollection(items: unknown[] | Set<unknown>, check: ItemCheck): Awaitable<unknown> {
+export function filterCollection(
+  items: unknown[] | Set<unknown>,
+  check: (item: unknown) => Awaitable<boolean>,
+): Awaitable<unknown> {
   const all = [...items];
   const verdicts: Awaitable<boolean>[] = [];
   try {
@@ -98,7 +104,8 @@ function queued(
       concatMap((item) => {
         waiting--;
         const verdict = runAs(scope, () => check(item));
-        const keep = (passes: boolean): Observable<unknown> => (passes ? of(item) : EMPTY);
+        const keep = (passes: Verdict): Observable<unknown> =>
+          passes ? of(passes === true ? item : passes.instead) : EMPTY;
         return isPromise(verdict) ? from(verdict).pipe(mergeMap(keep)) : keep(verdict);
       }),
     );
@@ -120,7 +127,8 @@ function guardAsync(
     for (let skipped = 1; ; skipped++) {
       const result = await items.pull();
       try {
-        if (result.done || !check || (await check(result.value))) return result;
+        const verdict = result.done || !check || (await check(result.value));
+        if (verdict) return verdict === true ? result : { done: false, value: verdict.instead };
       } catch (error) {
         await finish();
         throw error;
@@ -149,7 +157,7 @@ function* guardSync(
       if (result.done) return;
       const verdict = !check || runAs(scope, () => check(result.value));
       if (isPromise(verdict)) throw cannotWait(verdict, 'a synchronous generator');
-      if (verdict) yield result.value;
+      if (verdict) yield verdict === true ? result.value : verdict.instead;
     }
   } finally {
     runAs(scope, () => iterator.return?.());

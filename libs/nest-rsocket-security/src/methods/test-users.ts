@@ -3,9 +3,7 @@ import type { INestApplicationContext } from '@nestjs/common';
 import type { Credentials } from 'nest-rsocket/core';
 import { Principals, type UserDescription } from '../principal.js';
 import { Security } from '../security.js';
-import { after } from '../support/awaitable.js';
-import { runAs } from './scope.js';
-import { guardStream, isStream } from './sequences.js';
+import { runAsUser } from './run-as-user.js';
 
 /** An application or a TestingModule. */
 type Application = Pick<INestApplicationContext, 'get'>;
@@ -18,7 +16,8 @@ export function withMockUser<T>(user: MockUser, task: () => T): T;
 export function withMockUser<T>(app: Application, user: MockUser, task: () => T): T;
 export function withMockUser<T>(...args: [MockUser, () => T] | [Application, MockUser, () => T]): T {
   const [app, user, task] = args.length === 3 ? args : [undefined, ...args];
-  return runAsUser(app && securityOf(app), withDefaults(user), task);
+  const security = app && securityOf(app);
+  return runAsUser(security, (security?.principals ?? new Principals()).create(withDefaults(user)), task);
 }
 
 /** Credentials for a made-up user, as a client's `auth`. They are random, and only this application takes them. */
@@ -40,7 +39,7 @@ export async function withUser<T>(app: Application, username: string, task: () =
   const security = securityOf(app);
   const user = await security.simple?.find(username);
   if (!user) throw new Error(`withUser found no enabled user '${username}' through the option simple.`);
-  return await runAsUser(security, user, task);
+  return await runAsUser(security, security.principals.create(user), task);
 }
 
 function withDefaults(user: MockUser): UserDescription {
@@ -53,13 +52,4 @@ function securityOf(app: Application): Security {
   } catch (cause) {
     throw new Error('A test user needs RSocketSecurityModule among the imports.', { cause });
   }
-}
-
-function runAsUser<T>(security: Security | undefined, description: UserDescription, task: () => T): T {
-  const user = (security?.principals ?? new Principals()).create(description);
-  const scope = { security, user: () => user };
-  // A stream does its work when it is read, which may be after `task` has returned.
-  return after<unknown, unknown>(runAs(scope, task), (result) =>
-    isStream(result) ? guardStream(result, scope) : result,
-  ) as T;
 }

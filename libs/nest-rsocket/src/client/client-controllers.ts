@@ -11,6 +11,7 @@ import type { Handler, Responder } from 'nest-rsocket/core';
 import { fromNestException } from '../handlers/errors.js';
 import { HandlerHost } from '../handlers/handler-host.js';
 import { isBridge } from '../module/bridge.js';
+import { RSocketExtensions } from '../module/extensions.js';
 
 export type ControllerChoice = readonly Type[] | 'all';
 
@@ -40,6 +41,7 @@ export class ClientControllers {
     private readonly modules: ModulesContainer,
     private readonly moduleRef: ModuleRef,
     private readonly config: ApplicationConfig,
+    private readonly extensions: RSocketExtensions,
   ) {}
 
   /** `bind` is for the moment when the global enhancers are known. A request that comes earlier calls it too. */
@@ -78,6 +80,7 @@ export class ClientControllers {
       const names = [...missing].map((type) => (type as Type | undefined)?.name).join(', ');
       throw new Error(`RSocketClientModule cannot find ${names}. List it in a module's controllers too.`);
     }
+    this.extensions.announce({ name: "a client's controllers", routes: handlers.getHandlers().size });
     return handlers.toResponder();
   }
 }

@@ -1,4 +1,5 @@
 import type { ArgumentsHost, Type } from '@nestjs/common';
+import type { NestContainer } from '@nestjs/core';
 import { InterceptorsConsumer } from '@nestjs/core/interceptors/interceptors-consumer.js';
 import { PipesConsumer } from '@nestjs/core/pipes/pipes-consumer.js';
 import { BaseRpcExceptionFilter } from '@nestjs/microservices';
@@ -6,7 +7,8 @@ import type { ListenerMetadataExplorer } from '@nestjs/microservices/listener-me
 import { ListenersController } from '@nestjs/microservices/listeners-controller.js';
 import { isObservable, throwError } from 'rxjs';
 import { RSocketContext } from '../context.js';
-import { transportIdsInUse } from '../transport-id.js';
+import { APPLICATION, JOIN, applicationIn, binding, isBridge } from '../module/bridge.js';
+import { RSOCKET, transportIdsInUse } from '../transport-id.js';
 import { descriptionIn, extrasOf, withParameters } from './description.js';
 import { asError } from './errors.js';
 import { InboundStream } from './inbound.js';
@@ -51,17 +53,35 @@ function methodOf<T extends object, Name extends keyof T & string>(type: Type<T>
  */
 function describeHandlers(register: ListenersController['registerPatternHandlers']): void {
   ListenersController.prototype.registerPatternHandlers = function (controller, server, moduleKey) {
-    const transport = server.transportId as symbol;
-    if (!transportIdsInUse().has(transport)) return register.call(this, controller, server, moduleKey);
+    const transport = server.transportId;
+    const isOurs = JOIN in server || transportIdsInUse().has(transport as symbol);
+    const application = applicationIn((Reflect.get(this, 'container') as NestContainer).getModules());
+    if (!isOurs && (!application || typeof transport === 'number')) {
+      return register.call(this, controller, server, moduleKey);
+    }
+    if (JOIN in server && isBridge(controller.metatype)) {
+      // Past the server's own transport id and addHandler, which a subclass may have replaced.
+      const addHandler = (): void => (server[JOIN] as (to: unknown) => void)(application);
+      return register.call(this, controller, { transportId: RSOCKET, addHandler } as never, moduleKey);
+    }
     const explorer = Reflect.get(this, 'metadataExplorer') as ListenerMetadataExplorer;
     const explore = (instance: object): unknown[] =>
       explorer.explore(instance).map((handler) => ({
         ...handler,
-        ...(descriptionIn(handler.extras).isForEveryServer && { transport }),
-        extras: withParameters(handler.extras, instance, handler.methodKey),
+        ...(isOurs && descriptionIn(handler.extras).isForEveryServer && { transport }),
+        // Somebody's own strategy may pass its handlers on to a server of ours.
+        extras: {
+          ...withParameters(handler.extras, instance, handler.methodKey),
+          [APPLICATION]: application,
+        },
       }));
     const sharing = Object.create(this, { metadataExplorer: { value: { explore } } }) as ListenersController;
-    return register.call(sharing, controller, server, moduleKey);
+    binding.application = application;
+    try {
+      return register.call(sharing, controller, server, moduleKey);
+    } finally {
+      binding.application = undefined;
+    }
   };
 }
 

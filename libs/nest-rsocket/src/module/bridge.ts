@@ -18,7 +18,16 @@ export interface Application {
   httpServer(): HttpServer | undefined;
 }
 
-const APPLICATION = Symbol.for('nest-rsocket.application');
+/** Its key in a handler's extras, and on the `ModulesContainer`. */
+export const APPLICATION = Symbol.for('nest-rsocket.application');
+
+/** The method by which a server learns its application. A subclass cannot come between. */
+export const JOIN = Symbol.for('nest-rsocket.join');
+
+/** The application whose handlers Nest is handing to a strategy at this moment, which may pass them on. */
+export const binding = ((globalThis as Record<symbol, { application?: Application } | undefined>)[
+  Symbol.for('nest-rsocket.binding')
+] ??= {});
 
 /**
  * All that Nest tells a strategy is its handlers, so the application travels in a handler's extras.
@@ -46,7 +55,7 @@ export function createBridge(application: Application): Type<object> {
           target[key] = () => {};
           // Without it, Nest warns that a global ValidationPipe cannot check this handler.
           Reflect.defineMetadata(PARAMTYPES_METADATA, [], RSocketBridge.prototype, key);
-          MessagePattern(`rsocket:${randomUUID()}`, transportId, { [APPLICATION]: application })(
+          MessagePattern(BRIDGE_ROUTE + randomUUID(), transportId, { [APPLICATION]: application })(
             target,
             key,
             { value: target[key] },
@@ -60,10 +69,16 @@ export function createBridge(application: Application): Type<object> {
   return RSocketBridge;
 }
 
+const BRIDGE_ROUTE = 'rsocket:bridge:';
+
+export function isBridgeRoute(pattern: unknown): boolean {
+  return typeof pattern === 'string' && pattern.startsWith(BRIDGE_ROUTE);
+}
+
 export function isBridge(controller: unknown): boolean {
   return typeof controller === 'function' && APPLICATION in controller;
 }
 
-export function applicationIn(extras: object | undefined): Application | undefined {
-  return (extras as { [APPLICATION]?: Application } | undefined)?.[APPLICATION];
+export function applicationIn(holder: object | undefined): Application | undefined {
+  return (holder as { [APPLICATION]?: Application } | undefined)?.[APPLICATION];
 }

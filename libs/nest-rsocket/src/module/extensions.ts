@@ -5,6 +5,14 @@ const KINDS = ['serverInterceptors', 'clientInterceptors', 'metadataExtractors',
 
 export type RSocketExtension = Pick<ClientOptions, (typeof KINDS)[number]>;
 
+/** A server, or the controllers of a client. */
+interface Endpoint {
+  /** For a log line. */
+  readonly name: string;
+  /** How many routes it serves. */
+  readonly routes: number;
+}
+
 type Lists = Record<(typeof KINDS)[number], unknown[]>;
 
 /**
@@ -16,6 +24,7 @@ export class RSocketExtensions {
   private readonly extensions: [RSocketExtension, first: boolean][] = [];
   /** A client may exist before the provider that extends it, so its lists are kept and added to. */
   private readonly extended: Lists[] = [];
+  private readonly listeners: ((endpoint: Endpoint) => void)[] = [];
 
   /**
    * Codecs reach only what is made later: every server, but not every client. With `first`, interceptors
@@ -24,6 +33,16 @@ export class RSocketExtensions {
   use(extension: RSocketExtension, { first = false }: { first?: boolean } = {}): void {
     this.extensions.push([extension, first]);
     for (const lists of this.extended) add(lists, extension, first);
+  }
+
+  /** Tells of each server, and each client's controllers, that is extended and about to serve. Throw to stop it. */
+  beforeServing(listener: (endpoint: Endpoint) => void): void {
+    this.listeners.push(listener);
+  }
+
+  /** @internal */
+  announce(endpoint: Endpoint): void {
+    for (const listener of this.listeners) listener(endpoint);
   }
 
   /** @internal */

@@ -1,11 +1,13 @@
 import type { Server as HttpServer } from 'node:http';
 import { Global, Injectable, Module, type Type } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
-import { createBridge } from './bridge.js';
+import { openNestSeams } from '../handlers/nest-seams.js';
+import { createBridge, type Application } from './bridge.js';
 import { RSocketConnections } from './connections.js';
 import { RSocketExtensions } from './extensions.js';
 import { GlobalChecks } from './global-checks.js';
 import { inspectController } from './inspect-controller.js';
+import { onePerApplication, sharedProvider } from './one-per-application.js';
 import { StartUp } from './start-up.js';
 
 /** Works in its constructor: a hybrid application wraps its handlers before any life-cycle hook runs. */
@@ -19,15 +21,19 @@ class Wiring {
     extensions: RSocketExtensions,
     startUp: StartUp,
   ) {
-    for (const { controllers } of modules.values()) {
-      for (const controller of controllers.keys()) inspectController(controller as Type);
-    }
-    const httpServer = (): HttpServer | undefined =>
-      http.httpAdapter?.getHttpServer() as HttpServer | undefined;
-    const own = [...modules.values()].find(({ metatype }) => metatype === RSocketModule)!;
-    own.addController(
-      createBridge({ connections, extensions, startUp, globalChecks: new GlobalChecks(config), httpServer }),
-    );
+    openNestSeams();
+    onePerApplication(modules, 'application', (): Application => {
+      for (const { controllers } of modules.values()) {
+        for (const controller of controllers.keys()) inspectController(controller as Type);
+      }
+      const httpServer = (): HttpServer | undefined =>
+        http.httpAdapter?.getHttpServer() as HttpServer | undefined;
+      const globalChecks = new GlobalChecks(config);
+      const application = { connections, extensions, startUp, globalChecks, httpServer };
+      const own = [...modules.values()].find(({ metatype }) => metatype === RSocketModule)!;
+      own.addController(createBridge(application));
+      return application;
+    });
   }
 }
 
@@ -37,7 +43,12 @@ class Wiring {
  */
 @Global()
 @Module({
-  providers: [RSocketConnections, RSocketExtensions, StartUp, Wiring],
+  providers: [
+    sharedProvider('connections', RSocketConnections),
+    sharedProvider('extensions', RSocketExtensions),
+    sharedProvider('start-up', StartUp),
+    Wiring,
+  ],
   exports: [RSocketConnections, RSocketExtensions],
 })
 export class RSocketModule {

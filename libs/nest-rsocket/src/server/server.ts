@@ -12,7 +12,7 @@ import { RSocketConnection } from '../connection.js';
 import type { HandlerExtras } from '../handlers/description.js';
 import { HandlerHost } from '../handlers/handler-host.js';
 import { Listeners } from '../listeners.js';
-import { applicationIn, type Application } from '../module/bridge.js';
+import { JOIN, applicationIn, binding, isBridgeRoute, type Application } from '../module/bridge.js';
 import { RSOCKET, transportIdsInUse } from '../transport-id.js';
 
 export interface RSocketServerOptions extends Omit<ServerOptions, 'onConnection'> {
@@ -42,7 +42,7 @@ export class RSocketServer
 {
   readonly #options: Omit<RSocketServerOptions, 'transportId'>;
   private readonly events = new Listeners<RSocketServerEvents>();
-  private application: Application | undefined;
+  #application: Application | undefined;
   private skippedChecks: (() => string[]) | undefined;
   private server: Server | undefined;
   private starting: Promise<void> | undefined;
@@ -55,7 +55,7 @@ export class RSocketServer
     }
     const { transportId = RSOCKET, ...rest } = options;
     this.#options = rest;
-    // However the id is set, RSocketModule has to learn of it, or this server would miss its security.
+    // A strategy that stands in for this server is known by the id that it shares with it.
     let id: symbol;
     Object.defineProperty(this, 'transportId', {
       get: () => id,
@@ -75,10 +75,15 @@ export class RSocketServer
     isEvent?: boolean,
     extras?: HandlerExtras,
   ): void {
-    const application = applicationIn(extras);
-    if (!application) return super.addHandler(pattern, callback, isEvent, extras);
-    this.application = application;
-    this.skippedChecks = application.globalChecks.afterWrapping();
+    if (isBridgeRoute(pattern)) return this[JOIN](applicationIn(extras) ?? binding.application);
+    this.#belongTo(applicationIn(extras) ?? applicationIn(callback.extras) ?? binding.application);
+    super.addHandler(pattern, callback, isEvent, extras);
+  }
+
+  /** @internal Called right after Nest has wrapped the bridge's handler. */
+  [JOIN](application: Application | undefined): void {
+    this.#belongTo(application);
+    this.skippedChecks = application?.globalChecks.afterWrapping();
   }
 
   listen(callback: (error?: unknown) => void): void {
@@ -110,8 +115,20 @@ export class RSocketServer
     return this.server as T;
   }
 
+  /** What extends a server is fixed when it starts, and comes from one application. */
+  #belongTo(application: Application | undefined): void {
+    if (!application || application === this.#application) return;
+    if (this.#application || this.starting) {
+      throw new Error(
+        'This RSocketServer already listens or belongs to another application, so this one cannot secure it. ' +
+          'Give each application a new server, and let Nest start it.',
+      );
+    }
+    this.#application = application;
+  }
+
   private async start(): Promise<void> {
-    const { application } = this;
+    const application = this.#application;
     const { url = 'tcp://127.0.0.1:7878', ...given } = this.#options;
     const { responder, onSetup } = this.compileHandlers();
     this.warnOfSkippedChecks();
@@ -126,6 +143,11 @@ export class RSocketServer
         setup: () => application.startUp.whenOver(),
       });
     }
+    const routes = this.getHandlers().size;
+    application?.extensions.announce({
+      name: `the server at ${[url].flat().map(withoutSecrets).join(', ')}`,
+      routes,
+    });
     this.server = await listen(url, accept, extended);
     this._status$.next('connected');
     void this.events.emit('listening', () => [this.addresses]);
@@ -166,11 +188,15 @@ export class RSocketServer
   }
 
   private readonly onConnection = (accepted: Connection): void => {
-    const { application, events } = this;
-    application?.connections.add(accepted);
+    const { events } = this;
+    this.#application?.connections.add(accepted);
     accepted.onClose((reason) =>
       events.emit('disconnection', () => [RSocketConnection.of(accepted), reason]),
     );
     void events.emit('connection', () => [RSocketConnection.of(accepted)]);
   };
+}
+
+function withoutSecrets(url: string): string {
+  return String(url).replace(/(?<=\/\/)[^/]*@|\?.*/g, '');
 }

@@ -1,0 +1,66 @@
+import type { Type } from '@nestjs/common';
+import { MetadataScanner, type ModulesContainer } from '@nestjs/core';
+import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper.js';
+import { PATTERN_METADATA } from '@nestjs/microservices/constants.js';
+import { after } from '../support/awaitable.js';
+import { checksFor, enforceInherited, enforceOnProperty, isDecorated } from './declarations.js';
+import { shared } from './scope.js';
+
+// No decorator runs for an override that has none, so its checks are put on at start-up.
+
+/** For before Nest binds any handler. */
+export function secureClasses(modules: ModulesContainer): void {
+  for (const wrapper of wrappersIn(modules)) {
+    const { metatype, inject } = wrapper;
+    if (!metatype) continue;
+    if (!inject) enforceInherited((metatype as Type).prototype as object);
+    else {
+      // What a factory makes is known only when it runs, which may be for each request.
+      const factory = metatype as (...args: unknown[]) => unknown;
+      wrapper.metatype = new Proxy(factory, {
+        apply: (make, self, args: unknown[]) => after(make.apply(self, args), secureClassOf),
+      });
+    }
+  }
+}
+
+/** For when the providers are made: values, and what a factory gave before `secureClasses` ran. */
+export function secureInstances(modules: ModulesContainer): void {
+  for (const wrapper of wrappersIn(modules)) {
+    const instance: unknown = secureClassOf(wrapper.instance);
+    const prototype = prototypeOf(instance);
+    if (!prototype) continue;
+    for (const key of new MetadataScanner().getAllMethodNames(prototype)) {
+      const value: unknown = Object.getOwnPropertyDescriptor(instance, key)?.value;
+      const checks = typeof value === 'function' ? checksFor(prototype, key) : [];
+      if (checks.length === 0) continue;
+      if ((value as () => void).name.startsWith('bound ') && isDecorated(prototype, key)) continue;
+      // Nest may have bound a handler by now, so it is too late to wrap one.
+      if (Reflect.hasMetadata(PATTERN_METADATA, Reflect.get(prototype, key) as object)) {
+        throw new Error(
+          `${prototype.constructor.name}.${key} is a property that hides a secured handler. Make it a method.`,
+        );
+      }
+      enforceOnProperty(instance as object, key, checks);
+    }
+  }
+}
+
+function secureClassOf<T>(instance: T): T {
+  const prototype = prototypeOf(instance);
+  if (prototype) enforceInherited(prototype);
+  return instance;
+}
+
+function prototypeOf(instance: unknown): object | null {
+  return typeof instance === 'object' && instance ? (Object.getPrototypeOf(instance) as object | null) : null;
+}
+
+function wrappersIn(modules: ModulesContainer): InstanceWrapper[] {
+  if (!shared.methodsAreSecured) return [];
+  return [...modules.values()].flatMap(({ providers, controllers, injectables }) => [
+    ...providers.values(),
+    ...controllers.values(),
+    ...injectables.values(),
+  ]);
+}
