@@ -8,6 +8,7 @@ import {
   Principal,
   RSocketSecurityModule,
   Roles,
+  SecurityContext,
   hasRole,
   mockCredentials,
   withMockUser,
@@ -38,6 +39,11 @@ class StaffController {
     return 'hired';
   }
 
+  @MessagePattern({ cmd: 'fire' })
+  fire(): string {
+    return 'fired';
+  }
+
   @MessagePattern('profile.{username}')
   profile(@RouteParam('username') username: string): string {
     return username;
@@ -54,7 +60,7 @@ async function rulesAndRoles(): Promise<void> {
     rules: (rules) => rules
       .setup().permitAll()
       .route('signin.v1').permitAll()
-      .route('hire.v1', 'fire.v1').hasRole('ADMIN')
+      .route('hire.v1', { cmd: 'fire' }).hasRole('ADMIN')
       .route('profile.{username}').access((user, { params }) => user?.name === params.username)
       .anyRequest().authenticated(),
   });
@@ -92,11 +98,35 @@ class Archive {
   // #endregion methods
 }
 
+// #region class
+@PreAuthorize(hasRole('USER'))
+@Injectable()
+class Payroll {
+  headcount(): number {
+    return 12;
+  }
+
+  @PreAuthorize(hasRole('ADMIN'), { onDenied: () => 'hidden' })
+  total(): string {
+    return '1,200,000';
+  }
+}
+// #endregion class
+
 async function methodSecurity(): Promise<void> {
   const users = [{ username: 'bob', password: '{noop}unused', roles: ['USER'] }];
   const security = RSocketSecurityModule.forRoot({ simple: { users }, roleHierarchy: { ADMIN: ['USER'] } });
-  const { app } = await serve({ imports: [security], providers: [Archive] });
+  const { app } = await serve({ imports: [security], providers: [Archive, Payroll] });
   const archive = app.get(Archive);
+
+  const payroll = app.get(Payroll);
+  const context = app.get(SecurityContext);
+
+  // #region job
+  const headcount = context.runAs({ name: 'nightly', roles: ['USER'] }, () => payroll.headcount());
+  // #endregion job
+  assert.deepEqual([headcount, payroll.total()], [12, 'hidden']);
+  assert.throws(() => payroll.headcount(), { status: 401 });
 
   // #region tests
   const own = await withMockUser({ name: 'ada' }, () => archive.reports());

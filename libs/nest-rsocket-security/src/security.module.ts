@@ -8,8 +8,8 @@ import {
 import { ModuleRef, ModulesContainer } from '@nestjs/core';
 import { RSocketExtensions, RSocketModule } from 'nest-rsocket';
 import { keepPayloadFromHttpCode } from './authorization/passport-guards.js';
-import { HttpSecurityModule } from './http/http-security.module.js';
 import { Entrance } from './entrance.js';
+import { HttpSecurityModule } from './http/http-security.module.js';
 import { secureClasses, secureInstances } from './methods/overrides.js';
 import { SecurityContext } from './methods/security-context.js';
 import type { RSocketSecurityOptions } from './options.js';
@@ -62,9 +62,9 @@ export class RSocketSecurityModule {
         // Last, so that a refused start-up leaves no connection open.
         await created.tokens?.revocations.store.open(created.tokens.revocations);
         waiting.open(created, () => {
- checkProviders();
- secureInstances(modules);
- });
+          checkProviders();
+          secureInstances(modules);
+        });
         return created;
       },
     };

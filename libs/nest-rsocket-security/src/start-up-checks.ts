@@ -56,6 +56,10 @@ export function inspectApplication(modules: ModulesContainer, security: Security
       checkRoles(name, rolesOn(method), isController, security);
       checkNamedRoles(name, rolesByName(prototype, key), isController && isHandler(method), security);
       listOn(GUARDS_METADATA, method).forEach(adaptIfPassportGuard);
+      const hasRoles = rolesOn(type).length + rolesByName(prototype, key).length > 0;
+      if (hasRoles && !security.guardsHttp && Reflect.hasMetadata(PATH_METADATA, method)) {
+        logger.warn(`${name} has @Roles, so it refuses every HTTP request until the option http is true.`);
+      }
       if (isController) routes.push(...routesOf(method));
       for (const { policy } of shared.methodsAreSecured ? checksFor(prototype, key) : []) {
         if (isPolicyClass(policy)) needed.add(policy);
