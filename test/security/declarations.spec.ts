@@ -268,8 +268,9 @@ describe('a route rule', () => {
   test('admits a SETUP by itself only for a known user and a @ConnectPattern', async () => {
     const rules = (all: any) => all.route('who', 'door').permitAll().anyRequest().authenticated();
     const { connect } = await start({ controllers: [Staff] }, { rules });
-    for (const route of ['who', 'door'])
+    for (const route of ['who', 'door']) {
       expect((await failure(connect({ setup: { route } }))).status).toBe(401);
+    }
     expect((await failure(connect({ setup: { route: 'who' }, auth: ada }))).status).toBe(403);
     await connect({ setup: { route: 'door' }, auth: ada });
   });

@@ -37,8 +37,9 @@ export class Principal implements UserDescription {
         typeof role === 'string' &&
         role.startsWith(this.#prefix) &&
         this.roles.includes(role.slice(this.#prefix.length))
-      )
+      ) {
         return true;
+      }
     }
     return false;
   }

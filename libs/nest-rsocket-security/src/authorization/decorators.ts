@@ -73,8 +73,9 @@ export function Roles(...roles: string[]): ClassDecorator & MethodDecorator {
     }
     // Subclasses inherit a class's guards, so this one stands in for those that a method loses.
     if (typeof target !== 'function') {
-      if (!Reflect.hasOwnMetadata(STANDS_IN, target))
+      if (!Reflect.hasOwnMetadata(STANDS_IN, target)) {
         UseGuards(new RolesGuard(rolesLostBy))(target.constructor);
+      }
       Reflect.defineMetadata(STANDS_IN, true, target);
       noteRolesByName(target, key, roles);
     }
