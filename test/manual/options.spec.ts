@@ -29,6 +29,7 @@ const PLACES: Record<string, [where: string, prefix?: string]> = {
   RSocketSecurityOptions: ['Security'],
   RSocketSecurityAsyncOptions: ['Security'],
   RoleOptions: ['Security'],
+  DenialOptions: ['@PreAuthorize, @PostAuthorize'],
   SimpleOptions: ['Security', 'simple.'],
   ThrottleOptions: ['Security', 'simple.throttle.'],
   JwtOptions: ['Security', 'jwt.'],
