@@ -19,7 +19,7 @@ import {
   toArray,
   windowCount,
 } from 'rxjs';
-import { KiB, MiB } from '../core/harness.js';
+import { KiB, MiB, serve } from '../core/harness.js';
 import { Mailbox, collect, deferred, failure, nextTurn, range } from '../support/events.js';
 import { checkForTraces, soon, start, startNest, unlessHung } from './support.js';
 
@@ -153,6 +153,20 @@ it.each([
     await unlessHung(server.newClient({ ...clientOptions, reconnect: { initial: true } }).send('send', 1)),
   ).toBe('ok');
   expect(server.logged()).toContain('has not cleaned up');
+});
+
+it('runs a metadata push while the whole lease is in use', async () => {
+  const [started, pushed] = [deferred(), deferred()];
+  const responder = {
+    requestResponse: () => (started.resolve(), pushed.promise),
+    metadataPush: () => pushed.resolve(),
+  };
+  const server = await serve('tcp', responder, { lease: concurrencyLease({ maxConcurrent: 1 }) });
+  const client = await server.client({ lease: true });
+  const answered = client.send(null);
+  await started.promise;
+  await client.metadataPush({ 'text/plain': 'go' });
+  await unlessHung(answered);
 });
 
 it('aborts the signal of a one-way handler that starts after its sender has left', async () => {

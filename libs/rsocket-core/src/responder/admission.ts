@@ -33,7 +33,7 @@ export class Admission implements Keeper {
 
   add(request: Request): void {
     const { limits, memory } = this.host.engine;
-    const mayStart = this.waiting.size === 0 && this.hasRoom;
+    const mayStart = this.waiting.size === 0 && this.hasRoomFor(request);
     memory.input += request.byteLength + REQUEST_OVERHEAD;
     // Waiting is of no use here, since a stream may never end. A channel's first item is data, and may borrow.
     if (this.streamBytes >= limits.maxBufferedBytes && isLongLived(request)) {
@@ -48,7 +48,7 @@ export class Admission implements Keeper {
 
   /** There may be room for one that waits. */
   wake(): void {
-    if (this.waiting.size === 0 || this.isScheduled || !this.hasRoom) return;
+    if (this.waiting.size === 0 || this.isScheduled || !this.hasRoomFor(this.first!)) return;
     this.isScheduled = true;
     this.host.engine.clock.nextTurn(() => this.startWaiting());
   }
@@ -74,15 +74,21 @@ export class Admission implements Keeper {
     this.host.onRequestSettled();
   }
 
-  private get isFull(): boolean {
+  private get first(): Request | undefined {
+    return this.waiting.values().next().value;
+  }
+
+  /** A metadata push needs no lease. */
+  private hasSlotFor({ interaction }: Request): boolean {
     const { leases, limits } = this.host.engine;
-    return this.running >= limits.maxStreams || (leases !== undefined && this.running >= leases.capacity);
+    if (this.running >= limits.maxStreams) return false;
+    return !leases || interaction === 'metadata-push' || this.running < leases.capacity;
   }
 
   /** No handler should add to output that is backed up, unless only that lets reading go on and clear it. */
-  private get hasRoom(): boolean {
+  private hasRoomFor(request: Request): boolean {
     const { engine } = this.host;
-    if (this.isFull) return false;
+    if (!this.hasSlotFor(request)) return false;
     return !engine.isBackedUp || (engine.memory.isFull && !engine.mayWaitForOutput);
   }
 
@@ -105,7 +111,7 @@ export class Admission implements Keeper {
   private startWaiting(): void {
     let started = 0;
     for (const request of this.waiting) {
-      if (!this.hasRoom || started === BURST) break;
+      if (!this.hasRoomFor(request) || started === BURST) break;
       this.waiting.delete(request);
       started++;
       this.start(request);
@@ -122,7 +128,7 @@ export class Admission implements Keeper {
     this.cancelTimer ??= clock.after(limits.waitTimeout, () => {
       this.cancelTimer = undefined;
       // It is the peer that holds them up, by not reading.
-      if (!this.isFull) return;
+      if (!this.first || this.hasSlotFor(this.first)) return;
       const error = overLimit('The number of running handlers', 'maxStreams', limits, ErrorCode.REJECTED);
       for (const request of this.waiting) if (!request.isOneWay) request.refuse(error);
     });
