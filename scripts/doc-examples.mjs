@@ -1,7 +1,9 @@
 // The manual's TypeScript blocks are regions of programs in examples/, which are compiled and run.
 // A comment such as <!-- example: manual/server.ts#handlers --> stands before each block; without a
 // region, the block is the whole file. This checks the blocks, and with --update rewrites them.
+// It also checks the links, and that the README lists every page.
 import { readFileSync, readdirSync, writeFileSync } from 'node:fs';
+import { brokenLinks, linksOf } from './doc-links.mjs';
 
 const BLOCK = /(?:<!-- example: (\S+) -->\n\n)?```ts\n(.*?)```/gs;
 const MARKER = /^\s*\/\/ #(end)?region\b/;
@@ -33,10 +35,13 @@ const all = [
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
 ];
+const listed = new Set(['README.md', ...linksOf('README.md').map(({ file }) => file)]);
 const problems = [];
 let count = 0;
 
 for (const page of named.length > 0 ? named : all) {
+  problems.push(...brokenLinks(page));
+  if (!listed.has(page)) problems.push(`${page} is missing from the table in README.md.`);
   const text = readFileSync(page, 'utf8');
   const current = text.replace(BLOCK, (block, reference, code) => {
     count++;
@@ -49,5 +54,5 @@ for (const page of named.length > 0 ? named : all) {
   else problems.push(`${page} differs from its examples. Run: npm run docs -- --update`);
 }
 
-console.log(problems.join('\n') || `${count} blocks match their examples`);
+console.log(problems.join('\n') || `${count} blocks match their examples, and every link leads somewhere`);
 process.exitCode = problems.length > 0 ? 1 : 0;

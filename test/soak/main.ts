@@ -1,4 +1,4 @@
-// Holds many connections, then churns, and fails on a wrong reply or on memory that grows. See docs/soak.md.
+// Holds many connections, then churns, and fails on a wrong reply or on memory that grows. See docs/development.md.
 import type { Client } from 'nest-rsocket/core';
 import assert from 'node:assert/strict';
 import { execSync, fork, type ChildProcess } from 'node:child_process';
