@@ -69,7 +69,7 @@ test.each([
   ['a wrong password', { auth: wrong }, /^Invalid Credentials$/],
   ['a forged token', { auth: bearer({ sub: 'ada' }, `${secret}!`) }, /signature/],
   ['a token with more behind it', { auth: { token: `${token} x` } }, /no JWT/],
-  ['a token that is no JSON', { auth: { token: `${token.split('.')[0]}.bm8.x` } }, /not valid/],
+  ['a token that is no JSON', { auth: { token: `${token.split('.')[0]}.bm8.x` } }, /no JWT/],
   ['an unknown type', { auth: { type: 'x.key', payload: Buffer.from(token) } }, /does not accept/],
   ['an empty entry', { metadata: standard(Buffer.alloc(0)) }, /malformed/],
   [
