@@ -4,7 +4,7 @@ import { Ctx, EventPattern, MessagePattern } from '@nestjs/microservices';
 import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
 import { ConnectPattern } from 'nest-rsocket';
 import { SecurityContext, userOf, type AuditEvent } from 'nest-rsocket/security';
-import { AsyncResource } from 'node:async_hooks';
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { Mailbox, deferred, failure } from '../support/events.js';
 import { answer } from '../support/nest-calls.js';
 import { closeAfterTest } from '../support/nest.js';
@@ -188,7 +188,7 @@ test('the mark of a renewal does not keep a lapsed connection open', async () =>
   expect(outcomes).toEqual(['anonymous', 'anonymous', 'anonymous', 401]);
 });
 
-test('one run of an auth function serves two servers and a call', async () => {
+test('one run of an auth function serves two servers', async () => {
   const { authenticators, revoke } = keys();
   const [one, two] = [await startSecured({ authenticators }), await startSecured({ authenticators })];
   let runs = 0;
@@ -198,15 +198,37 @@ test('one run of an auth function serves two servers and a call', async () => {
     return { token };
   };
   const client = await one.connect({ url: [one, two].map(({ server }) => server.addresses[0]), auth });
-  const who = (options?: object) =>
-    Promise.all([1, 2, 3, 4].map(() => answer(client.send('who', null, options))));
+  const who = () => Promise.all([1, 2, 3, 4].map(() => answer(client.send('who'))));
   await who();
   expect(runs).toBe(1);
   revoke('ada:USER:1');
   expect(await who()).toEqual(['ada', 'ada', 'ada', 'ada']);
   expect(runs).toBe(2);
-  await who({ auth });
-  expect(runs).toBe(3);
+});
+
+test("a call's auth function sees that call's caller, though the client has the same function", async () => {
+  const { connect } = await startSecured({ jwt: { secret } });
+  const caller = new AsyncLocalStorage<string>();
+  const relay = () => bearer({ sub: caller.getStore() ?? 'service' });
+  for (const auth of [relay, async () => relay(), () => Promise.resolve(relay())]) {
+    const client = await connect({ auth });
+    const calls = ['ada', 'bob'].map((name) =>
+      caller.run(name, () => answer(client.send('who', null, { auth }))),
+    );
+    expect(await Promise.all(calls)).toEqual(['ada', 'bob']);
+    expect(await answer(client.send('who'))).toBe('service');
+  }
+});
+
+test("a refused renewal is logged without the authenticator's words, which may quote the key", async () => {
+  const authenticate = ({ token }: any) => {
+    if (token !== 'key-1') throw new UnauthorizedException(`Unknown key ${token}`);
+    return { user: { name: 'ada' }, expiresAt: Date.now() + 600 };
+  };
+  const { connect, log } = await startSecured({ authenticators: [{ authenticate }] });
+  let runs = 0;
+  await connect({ auth: () => ({ token: `key-${++runs}` }) });
+  expect(await log.line('Refused a renewal')).not.toContain('key-2');
 });
 
 test('an authenticator or a rule that stalls gives 503', async () => {

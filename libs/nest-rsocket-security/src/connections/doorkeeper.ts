@@ -45,6 +45,15 @@ export class Doorkeeper {
     }
   }
 
+  /** Its failure goes to the log and not to the peer, so a refusal keeps only our own words. */
+  async verifyRenewal(credentials: Credentials, connection: Connection): Promise<Identity> {
+    try {
+      return await this.verify(credentials, connection);
+    } catch (error) {
+      throw error instanceof RSocketError ? new Error(reasonOf(error), { cause: error }) : error;
+    }
+  }
+
   /** The identity of one request. */
   signIn(credentials: Credentials, connection: Connection, target?: string): Awaitable<Identity> {
     return after(this.verify(credentials, connection, target), (identity) => {

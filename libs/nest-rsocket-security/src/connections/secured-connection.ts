@@ -148,11 +148,12 @@ export class SecuredConnection {
     const reviews = this.connection.requests().map(async (request) => {
       const identity = grantOf(request);
       if (!identity || lapseOf(identity)) return false;
-      if (!verdicts.has(identity))
-        {verdicts.set(
+      if (!verdicts.has(identity)) {
+        verdicts.set(
           identity,
           this.couldConnect(identity.user).catch(() => false),
-        );}
+        );
+      }
       if (await verdicts.get(identity)) return false;
       setIdentity(request, withdrawn(identity, loss));
       return true;
@@ -219,7 +220,7 @@ export class SecuredConnection {
     if (!credentials) return;
 
     const before = this.identity!;
-    const identity = await doorkeeper.verify(credentials, connection);
+    const identity = await doorkeeper.verifyRenewal(credentials, connection);
     const user = identity.user.name;
     // Connect handlers have run for the first user and tenant, and the application may have kept what they learned.
     const changed = !isSameUser(identity.user, before.user)

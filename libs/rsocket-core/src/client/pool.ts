@@ -3,7 +3,6 @@ import { ErrorCode, RSocketError, connectionClosed, connectionError } from '../e
 import { RENEWAL_MARK } from '../metadata/native.js';
 import type { PayloadFormat } from '../payloads/payload-format.js';
 import type { Call, Carrier } from '../requester/call.js';
-import type { AuthFunction } from '../requester/requester.js';
 import { WaitingCalls } from '../requester/waiting-calls.js';
 import type { Session } from '../session/session.js';
 import { Sessions } from '../session/sessions.js';
@@ -83,12 +82,6 @@ export class Pool implements Carrier, TargetOwner {
     if (call.inbox) return false;
     this.unsettled++;
     return true;
-  }
-
-  /** A call's own function may give each caller other credentials, so only the client's is shared. */
-  runAuth(provider: AuthFunction, call: Call): ReturnType<AuthFunction> {
-    const { auth } = this.settings;
-    return auth instanceof SharedAuth && auth.provider === provider ? auth.get(call) : provider();
   }
 
   onSettled(): void {

@@ -14,18 +14,15 @@ interface Run {
   endedAt?: number;
 }
 
-/** One run of a client's `auth` function serves all who ask: a refresh token that is used twice counts as stolen. */
+/** One run of a client's `auth` function serves all its connections: a refresh token that is used twice counts as stolen. */
 export class SharedAuth {
   private run: Run | undefined;
   private trail: Trail | undefined;
-  private isAsync: boolean;
 
   constructor(
-    readonly provider: AuthFunction,
+    private readonly provider: AuthFunction,
     private readonly settings: Pick<Settings, 'clock' | 'contexts' | 'limits'>,
-  ) {
-    this.isAsync = Object.prototype.toString.call(provider) === '[object AsyncFunction]';
-  }
+  ) {}
 
   /** Whether the running code may be the function's own. */
   get isCalling(): boolean {
@@ -56,12 +53,12 @@ export class SharedAuth {
     const { clock, contexts } = this.settings;
     this.trail?.end();
     const trail = (this.trail = contexts.trail());
-    // An async run serves many callers, so it must not see the context of the one who came first.
-    const scope = this.isAsync ? contexts.clean() : contexts.current();
+    // A connection serves many callers, so it must not see the context of the one who came first.
+    const scope = contexts.clean();
     let isAsync = false;
     const result = new Promise<Credentials | undefined>((resolve) => {
       const given = scope.runInAsyncScope(() => trail.follow(this.provider));
-      isAsync = this.isAsync = isPromise(given);
+      isAsync = isPromise(given);
       resolve(given);
     });
     const run: Run = { result, takers: new WeakSet(), startedAt: clock.now() };

@@ -49,7 +49,6 @@ export interface Carrier {
   /** Throws to refuse a new call. After a true, `onSettled` follows when it is written, answered or over. */
   accept?(call: Call): boolean;
   onSettled?(): void;
-  runAuth?(auth: AuthFunction, call: Call): ReturnType<AuthFunction>;
   carry(call: Call): void;
   /** Whether to carry again a call that `from` has REJECTED, which guarantees that nothing was done. */
   mayMove(call: Call, from: Line): boolean;
@@ -284,7 +283,7 @@ export class Call implements OutgoingCall, StreamListener, Sink, Subscription {
   private carryWithFresh(auth: AuthFunction): void {
     this.encodeNow();
     void guarded(
-      async () => this.carry(await (this.carrier.runAuth ? this.carrier.runAuth(auth, this) : auth())),
+      async () => this.carry(await auth()),
       (error) => this.fail(asRSocketError(error)),
     );
   }
