@@ -62,7 +62,7 @@ export class Principals {
   /** Each role that a rule or a decorator asks for, and the first that does. */
   readonly askedFor = new Map<string, string>();
   private readonly prefix: string;
-  private readonly hierarchy: Map<string, readonly string[]>;
+  readonly hierarchy: ReadonlyMap<string, readonly string[]>;
 
   constructor({ rolePrefix = 'ROLE_', roleHierarchy = {} }: RoleOptions = {}) {
     this.prefix = rolePrefix;

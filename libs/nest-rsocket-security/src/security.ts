@@ -1,5 +1,5 @@
 import type { Type } from '@nestjs/common';
-import type { ModuleRef } from '@nestjs/core';
+import { HttpAdapterHost, type ModuleRef } from '@nestjs/core';
 import { auditTo, type Audit } from './audit.js';
 import type { Authenticator } from './authentication/authenticator.js';
 import { Authenticators } from './authentication/authenticators.js';
@@ -8,6 +8,7 @@ import { setUpSimple } from './authentication/simple-setup.js';
 import type { SimpleAuthenticator } from './authentication/simple.js';
 import { RuleTable } from './authorization/rule-table.js';
 import { buildRules } from './authorization/rules.js';
+import { warnOfIdleOptions } from './idle-options.js';
 import type { PermissionEvaluator } from './methods/scope.js';
 import { checkOptionNames, type RSocketSecurityOptions } from './options.js';
 import { Principals, type UserDescription } from './principal.js';
@@ -74,6 +75,17 @@ export class Security implements Surroundings {
     const { simple, jwt, authenticators = [] } = this.#options;
     if (jwt || authenticators.length > 0) return undefined;
     return simple?.users?.map(({ username, roles, authorities }) => ({ name: username, roles, authorities }));
+  }
+
+  /** It needs the application's providers. */
+  warnOfIdleOptions(): void {
+    const { httpAdapter } = this.moduleRef.get(HttpAdapterHost, { strict: false });
+    const userService = this.#options.simple?.userService;
+    warnOfIdleOptions(this.#options, {
+      tokens: this.tokens,
+      userService: userService && this.resolve(userService),
+      servesHttp: Boolean(httpAdapter),
+    });
   }
 
   resolve<T extends object>(classOrInstance: Type<T> | T): T {

@@ -11,7 +11,7 @@ import { PATTERN_METADATA } from '@nestjs/microservices/constants.js';
 import { rolesByName, rolesOn, type RoleLists } from './authorization/declared-roles.js';
 import { adaptIfPassportGuard } from './authorization/passport-guards.js';
 import { routesOf, type HandledRoute } from './authorization/routes.js';
-import { evaluatorMethodOf } from './methods/built-in-policies.js';
+import { evaluatorMethodOf, rolesOf } from './methods/built-in-policies.js';
 import { checksFor } from './methods/declarations.js';
 import { isPolicyClass } from './methods/policy.js';
 import { shared, type PermissionEvaluator } from './methods/scope.js';
@@ -30,6 +30,7 @@ function listOn(key: string, target: object): unknown[] {
 export function inspectApplication(modules: ModulesContainer, security: Security): () => void {
   const needed = new Set<Type>(security.classes);
   const evaluatorMethods = new Map<keyof PermissionEvaluator, string>();
+  const policyRoles = new Map<string, string>();
   const routes: HandledRoute[] = [];
   const wrappers = [...modules.values()].flatMap(({ providers, controllers, injectables }) => [
     ...providers.values(),
@@ -63,6 +64,7 @@ export function inspectApplication(modules: ModulesContainer, security: Security
       if (isController) routes.push(...routesOf(method));
       for (const { policy } of shared.methodsAreSecured ? checksFor(prototype, key) : []) {
         if (isPolicyClass(policy)) needed.add(policy);
+        for (const role of rolesOf(policy)) policyRoles.set(role, `The policy of ${name}`);
         const asked = evaluatorMethodOf(policy);
         if (asked) evaluatorMethods.set(asked, name);
       }
@@ -75,7 +77,13 @@ export function inspectApplication(modules: ModulesContainer, security: Security
   }
   security.tracksCaller ||= injectsContext || shared.methodsAreSecured;
   security.rules.compareWith(routes);
-  warnOfUnheldRoles(security);
+  const { askedFor, hierarchy } = security.principals;
+  const including = [...hierarchy.keys()].map((role) => [role, 'roleHierarchy'] as const);
+  // SecurityContext.runAs can give a job any role, which only policies then see.
+  warnOfUnheldRoles(
+    security,
+    new Map([...(injectsContext ? [] : [...including, ...policyRoles]), ...askedFor]),
+  );
 
   return () => {
     for (const wrapper of wrappers) {
@@ -90,6 +98,7 @@ export function inspectApplication(modules: ModulesContainer, security: Security
       if (typeof security.permissionEvaluator?.[method] === 'function') continue;
       logger.warn(`${name} fails for every user until the option permissionEvaluator has ${method}().`);
     }
+    security.warnOfIdleOptions();
   };
 }
 
@@ -97,9 +106,9 @@ function isHandler(method: object): boolean {
   return Reflect.hasMetadata(PATTERN_METADATA, method) || Reflect.hasMetadata(PATH_METADATA, method);
 }
 
-function warnOfUnheldRoles({ principals, everyUser }: Security): void {
+function warnOfUnheldRoles({ principals, everyUser }: Security, named: ReadonlyMap<string, string>): void {
   const users = everyUser?.map((user) => principals.create(user));
-  for (const [role, where] of principals.askedFor) {
+  for (const [role, where] of named) {
     if (!users || users.some((user) => user.hasRole(role))) continue;
     logger.warn(`${where} names the role '${role}', which none of simple.users has. Check its spelling.`);
   }

@@ -10,8 +10,9 @@ export function credentialsInHeader({ headers, rawHeaders }: IncomingMessage): C
     throw invalidCredentials('the request has more than one Authorization header');
   }
   const [, scheme, value] = /^(bearer|basic) +(\S+)$/i.exec(headers.authorization) ?? [];
-  if (!scheme)
-    {throw invalidCredentials('the Authorization header is "Bearer" or "Basic", a space and one value');}
+  if (!scheme) {
+    throw invalidCredentials('the Authorization header is "Bearer" or "Basic", a space and one value');
+  }
   if (scheme.toLowerCase() === 'bearer') return { token: value };
   const pair = /^[A-Za-z0-9+/]+={0,2}$/.test(value) ? Buffer.from(value, 'base64').toString() : '';
   const colon = pair.indexOf(':');

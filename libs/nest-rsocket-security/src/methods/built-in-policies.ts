@@ -9,7 +9,8 @@ export function isAuthenticated(): PolicyFunction {
 /** Any of these roles. */
 export function hasRole(...roles: string[]): PolicyFunction {
   requireNames(roles, 'hasRole()');
-  return ({ user }) => user?.hasRole(...roles) === true;
+  const policy: PolicyFunction = ({ user }) => user?.hasRole(...roles) === true;
+  return Object.assign(policy, { [ROLES]: roles });
 }
 
 /** Any of these authorities. */
@@ -41,7 +42,13 @@ export function hasPermission<Args extends unknown[] = AnyArguments, Value = unk
   return Object.assign(policy, { [ASKS]: type === undefined ? 'hasPermission' : 'hasPermissionById' });
 }
 
+const ROLES = Symbol.for('nest-rsocket.policy-roles');
 const ASKS = Symbol.for('nest-rsocket.evaluator-method');
+
+/** The roles that a policy is known to ask for. */
+export function rolesOf(policy: object): readonly string[] {
+  return (Reflect.get(policy, ROLES) ?? []) as string[];
+}
 
 /** The method of the evaluator that a policy is known to need. */
 export function evaluatorMethodOf(policy: object): keyof PermissionEvaluator | undefined {

@@ -71,6 +71,10 @@ export function checksFor(prototype: object, key: Key): Check[] {
   );
 }
 
+export function hasClassCheck(prototype: object): boolean {
+  return chainOf(prototype).some((holder) => own(DECLARED, holder).length > 0);
+}
+
 /** For a property of an instance, such as an arrow function, that hides a secured method. */
 export function enforceOnProperty(instance: object, key: string, checks: Check[]): void {
   const method = Reflect.get(instance, key) as Method;

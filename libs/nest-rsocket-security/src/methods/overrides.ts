@@ -3,7 +3,14 @@ import { MetadataScanner, type ModulesContainer } from '@nestjs/core';
 import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper.js';
 import { PATTERN_METADATA } from '@nestjs/microservices/constants.js';
 import { after } from '../support/awaitable.js';
-import { checksFor, enforceInherited, enforceOnProperty, isDecorated } from './declarations.js';
+import { logger } from '../support/logger.js';
+import {
+  checksFor,
+  enforceInherited,
+  enforceOnProperty,
+  hasClassCheck,
+  isDecorated,
+} from './declarations.js';
 import { shared } from './scope.js';
 
 // No decorator runs for an override that has none, so its checks are put on at start-up.
@@ -30,6 +37,7 @@ export function secureInstances(modules: ModulesContainer): void {
     const instance: unknown = secureClassOf(wrapper.instance);
     const prototype = prototypeOf(instance);
     if (!prototype) continue;
+    warnOfArrowFunctions(instance as object, prototype);
     for (const key of new MetadataScanner().getAllMethodNames(prototype)) {
       const value: unknown = Object.getOwnPropertyDescriptor(instance, key)?.value;
       const checks = typeof value === 'function' ? checksFor(prototype, key) : [];
@@ -43,6 +51,17 @@ export function secureInstances(modules: ModulesContainer): void {
       }
       enforceOnProperty(instance as object, key, checks);
     }
+  }
+}
+
+/** One is named after its property. It may as well be a callback or an injected function, so it is not wrapped. */
+function warnOfArrowFunctions(instance: object, prototype: object): void {
+  if (!hasClassCheck(prototype)) return;
+  for (const [key, { value }] of Object.entries(Object.getOwnPropertyDescriptors(instance))) {
+    if (typeof value !== 'function' || (value as () => void).name !== key || key in prototype) continue;
+    logger.warn(
+      `${prototype.constructor.name}.${key} is a property, so the @PreAuthorize of its class does not cover it. Make it a method, or #private.`,
+    );
   }
 }
 

@@ -3,21 +3,26 @@ import type { TokenIssuing } from './token-setup.js';
 
 const MAX_REHASHES = 16;
 
+/** What to do, if the user's families would take a stronger hash for a new password. */
+export function remedyForRehash({ revocations: { store }, signer }: TokenIssuing): string | undefined {
+  if (!signer) return 'Set jwt.secret or tokens.privateKey';
+  const remembers = store.has('saveRehash') && store.has('getRehash');
+  return remembers ? undefined : 'Give tokens.store saveRehash and getRehash';
+}
+
 /** Rejects if the user's families would take the new hash for a new password. */
 export async function saveRehash(
-  { revocations: { store: guarded }, signer, refreshLifetime }: TokenIssuing,
+  tokens: TokenIssuing,
   name: string,
   oldStamp: string,
   newStamp: string,
 ): Promise<void> {
-  if (!signer)
-    {throw new Error('A rehash would sign the user out: only an instance that signs tokens can do it.');}
-  if (!guarded.has('saveRehash') || !guarded.has('getRehash')) {
-    throw new Error('A rehash would sign the user out. Give tokens.store saveRehash and getRehash.');
-  }
-  const [before, after] = [oldStamp, newStamp].map((stamp) => signer.sealStamp(name, stamp));
+  const remedy = remedyForRehash(tokens);
+  if (remedy) throw new Error(`A rehash would sign the user out. ${remedy}.`);
+  const { revocations, signer, refreshLifetime } = tokens;
+  const [before, after] = [oldStamp, newStamp].map((stamp) => signer!.sealStamp(name, stamp));
   // By then, with time to spare, each family has refreshed and taken the new stamp, or ended.
-  await guarded.ask((store) => store.saveRehash!(after, before, Date.now() + 2 * refreshLifetime));
+  await revocations.store.ask((store) => store.saveRehash!(after, before, Date.now() + 2 * refreshLifetime));
 }
 
 /** Both are traced back, since two instances may rehash one password at once, and either's hash may stay. */

@@ -71,8 +71,9 @@ export class TokenService {
 
   /** Revokes every sign-in of the user with exactly this name, on every instance, and ends their streams. */
   async signOutEverywhere(name: string): Promise<void> {
-    if (typeof name !== 'string' || name === '')
-      {throw new TypeError("signOutEverywhere needs a user's name.");}
+    if (typeof name !== 'string' || name === '') {
+      throw new TypeError("signOutEverywhere needs a user's name.");
+    }
     const { revocations } = this.settings;
     if (!revocations.store.has('familiesOf')) {
       throw new TypeError('signOutEverywhere needs the method familiesOf(name) on tokens.store.');
