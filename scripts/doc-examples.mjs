@@ -1,11 +1,12 @@
 // The manual's TypeScript blocks are regions of programs in examples/, which are compiled and run.
 // A comment such as <!-- example: manual/server.ts#handlers --> stands before each block; without a
-// region, the block is the whole file. This checks the blocks, and with --update rewrites them.
+// region, the block is the whole file. Other languages may do the same.
+// This checks the blocks, and with --update rewrites them.
 // It also checks the links, and that the README lists every page.
 import { readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { brokenLinks, linksOf } from './doc-links.mjs';
 
-const BLOCK = /(?:<!-- example: (\S+) -->\n\n)?```ts\n(.*?)```/gs;
+const BLOCK = /(?:<!-- example: (\S+) -->\n\n)?```(\w+)\n(.*?)```/gs;
 const MARKER = /^\s*\/\/ #(end)?region\b/;
 
 /** A region may come in several pieces, which are joined with an empty line. */
@@ -43,9 +44,10 @@ for (const page of named.length > 0 ? named : all) {
   problems.push(...brokenLinks(page));
   if (!listed.has(page)) problems.push(`${page} is missing from the table in README.md.`);
   const text = readFileSync(page, 'utf8');
-  const current = text.replace(BLOCK, (block, reference, code) => {
+  const current = text.replace(BLOCK, (block, reference, language, code) => {
+    if (!reference && language !== 'ts') return block;
     count++;
-    if (reference) return `<!-- example: ${reference} -->\n\n\`\`\`ts\n${excerpt(reference)}\`\`\``;
+    if (reference) return `<!-- example: ${reference} -->\n\n\`\`\`${language}\n${excerpt(reference)}\`\`\``;
     problems.push(`${page}: this block comes from no example: ${code.split('\n')[0]}`);
     return block;
   });
