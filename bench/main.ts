@@ -58,6 +58,8 @@ async function measure(options: Options): Promise<Run> {
   for (const [work, entries] of chosen) {
     run.workloads[work] = await compare(work, entries, options);
     console.log(`\n${workloadSection(run.workloads[work])}`);
+    const { repeats } = run.workloads[work];
+    if (repeats > 0) console.log(`\nRounds run again because the host took the cores away: ${repeats}`);
     writeFileSync(json, JSON.stringify(run, null, 2));
   }
   console.log(

@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Run } from '../results.js';
 import { chart } from './chart.js';
-import { fullReport } from './tables.js';
+import { resultsReport } from './tables.js';
 
 const START = '<!-- benchmark:start -->';
 const END = '<!-- benchmark:end -->';
@@ -24,7 +24,7 @@ export function writeDocs(run: Run, directory: string): string[] {
   writeFileSync(chartFile, svg);
   writeFileSync(
     pageFile,
-    [page.slice(0, start) + START, image, fullReport(run), page.slice(end)].join('\n\n'),
+    [page.slice(0, start) + START, image, resultsReport(run), page.slice(end)].join('\n\n'),
   );
   return [pageFile, chartFile];
 }

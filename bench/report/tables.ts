@@ -19,7 +19,7 @@ export function conditions({ date, machine, versions, rounds, seconds, warmUp, p
 }
 
 export function workloadSection(result: WorkloadResult): string {
-  const { title, unit, pinned, repeats, rows } = result;
+  const { title, unit, pinned, rows } = result;
   const metrics = [...new Set(rows.flatMap((row) => Object.keys(row.metrics) as Metric[]))];
   const baseline = bestOf(result, NEST_TCP, METRIC.rate);
   const ratio = ({ metrics }: Row): string => {
@@ -41,7 +41,6 @@ export function workloadSection(result: WorkloadResult): string {
     .map(
       ({ label, failure, note }) => `- ${label}${failure ? ' failed' : ''}: ${inCode((failure ?? note)!)}`,
     );
-  if (repeats > 0) remarks.push(`- Rounds run again because the host took the cores away: ${repeats}`);
   const parts = [`### ${title}${pinned ? ', both processes on one core' : ''}`, body, remarks.join('\n')];
   return parts.filter(Boolean).join('\n\n');
 }
@@ -59,10 +58,13 @@ export function targetSection(run: Run): string {
   return `### Targets\n\n${table([['Work', 'Target', 'Measured', 'Result'], ...rows])}`;
 }
 
+/** The figures alone, as the manual shows them. */
+export function resultsReport(run: Run): string {
+  return [conditions(run), ...Object.values(run.workloads).map(workloadSection)].join('\n\n');
+}
+
 export function fullReport(run: Run): string {
-  return [conditions(run), targetSection(run), ...Object.values(run.workloads).map(workloadSection)].join(
-    '\n\n',
-  );
+  return `${resultsReport(run)}\n\n${targetSection(run)}`;
 }
 
 function cell(row: Row, metric: Metric): string {
