@@ -9,9 +9,8 @@ it('reports a position each second', async () => {
   const module = await Test.createTestingModule({ imports: [AppModule] }).compile();
   const client = await createTestClient(module, { user: { roles: ['TOWER'] } });
   onTestFinished(async () => {
-    // Closing waits for the handler, which is asleep on a fake timer.
-    await Promise.all([client.close(), vi.advanceTimersByTimeAsync(1000)]);
     vi.useRealTimers();
+    await client.close();
   });
 
   const positions = client.stream('radar.KL1001.altitude')[Symbol.asyncIterator]();
