@@ -5,6 +5,7 @@ import { lastValueFrom, take, toArray, type Observable } from 'rxjs';
 import { USER_METADATA, encodeRpcMetadata } from './metadata.js';
 import { codecFor, emptyMessage, hasFireAndForgetOption, returnsEmpty, routeOf } from './methods.js';
 
+/** How an `RpcClient` puts its calls on the wire. */
 export interface RpcClientOptions {
   /**
    * `'rpc'` is rsocket-rpc-java's metadata layout, which every RSocket RPC server reads. `'composite'`
@@ -15,6 +16,7 @@ export interface RpcClientOptions {
   emptyIsFireAndForget?: boolean;
 }
 
+/** The options of one call on an `RpcClient`. */
 export interface RpcCallOptions extends Pick<CallOptions, 'auth' | 'signal' | 'timeout' | 'prefetch'> {
   /** Reaches the handler's `@RpcMetadata()`. */
   userMetadata?: Uint8Array | string;
@@ -30,6 +32,7 @@ type Call<Method extends Pick<DescMethod, 'input' | 'output' | 'methodKind'>> = 
   ? RSocketStream<MessageShape<Method['output']>>
   : Promise<MessageShape<Method['output']>>;
 
+/** A typed client with one function for each method of a Protobuf service. */
 export type RpcClient<Service extends DescService> = {
   [Name in keyof Service['method']]: Call<Service['method'][Name]>;
 };

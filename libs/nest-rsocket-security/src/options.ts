@@ -13,7 +13,9 @@ import type { TokenOptions } from './tokens/token-signer.js';
 
 /** A class among these options is looked up among the application's providers. */
 export interface RSocketSecurityOptions extends RoleOptions {
+  /** Accepts a username and a password. */
   simple?: SimpleOptions;
+  /** Accepts bearer tokens. */
   jwt?: JwtOption;
   /** Turns on `TokenService`, and the check of its tokens against the store. */
   tokens?: TokenOptions;
@@ -27,6 +29,7 @@ export interface RSocketSecurityOptions extends RoleOptions {
   audit?: (event: AuditEvent) => unknown;
   /** Also accepts Spring's deprecated basic and bearer MIME types. */
   legacyMimeTypes?: boolean;
+  /** Answers the `hasPermission` of policies. */
   permissionEvaluator?: Type<PermissionEvaluator> | PermissionEvaluator;
   /**
    * Keeps the caller in AsyncLocalStorage, which slows a whole Node 20 process. Default: on where method

@@ -17,6 +17,7 @@ import { Security } from './security.js';
 import { inspectApplication } from './start-up-checks.js';
 import { TokenService } from './tokens/token.service.js';
 
+/** What `RSocketSecurityModule.forRootAsync` takes: a factory of the options, and what it injects. */
 export interface RSocketSecurityAsyncOptions extends Pick<ModuleMetadata, 'imports'> {
   inject?: FactoryProvider['inject'];
   useFactory: FactoryProvider<RSocketSecurityOptions>['useFactory'];
@@ -39,10 +40,12 @@ const entrance: FactoryProvider<Entrance> = {
 @Global()
 @Module({ imports: [RSocketModule], providers: [entrance] })
 export class RSocketSecurityModule {
+  /** Import it once. With no `rules`, the SETUP and every request need authentication. */
   static forRoot(options: RSocketSecurityOptions = {}): DynamicModule {
     return this.forRootAsync({ useFactory: () => options });
   }
 
+  /** As `forRoot`, with options that depend on other providers. */
   static forRootAsync({ imports = [], inject = [], useFactory }: RSocketSecurityAsyncOptions): DynamicModule {
     const security: FactoryProvider<Security> = {
       provide: Security,

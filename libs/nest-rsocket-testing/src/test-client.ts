@@ -8,9 +8,11 @@ import {
 } from 'nest-rsocket';
 import { mockCredentials, type UserDescription } from 'nest-rsocket/security';
 
+/** What `createTestClient` takes: a client's options, and how to start the application. */
 export interface TestClientOptions extends Omit<RSocketClientOptions, 'url'> {
   /** Connects as this made-up user. The name is `user` and the role USER unless given. */
   user?: Partial<UserDescription>;
+  /** The server's options. Only a module's first client may give them. */
   server?: Omit<RSocketServerOptions, 'url'>;
   /** Runs before the application starts: the place for `useGlobalPipes` and the like. */
   configure?: (app: INestMicroservice) => unknown;
@@ -18,6 +20,7 @@ export interface TestClientOptions extends Omit<RSocketClientOptions, 'url'> {
 
 /** Closing the last client of a module closes its application. */
 export interface TestClient extends RSocketClient {
+  /** The application that all clients of one module share. It closes with the last of them. */
   readonly app: INestMicroservice;
 }
 

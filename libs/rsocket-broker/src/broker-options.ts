@@ -13,11 +13,13 @@ import { encodeText, formatId } from './frames/fields.js';
 import { BROKER_FRAME_MIME_TYPE, encodeBrokerFrame } from './frames/frames.js';
 import { MAX_TAG_BYTES, type Tags } from './frames/tags.js';
 
+/** Which brokers an application connects to, and what it registers as. */
 export interface BrokerOptions {
   /** What this application registers as. The broker wants a name even from one that only calls. */
   serviceName: string;
   /** `tcp`, `ws` or `wss` URLs. One is used at a time, and the next when it fails. */
   brokers: string | readonly string[];
+  /** What else an address can find this instance by, such as its region. */
   tags?: Tags;
   /** A UUID for this instance. Default: a new one for each connection. */
   routeId?: string;

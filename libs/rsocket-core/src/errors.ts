@@ -13,6 +13,7 @@ export enum ErrorCode {
   INVALID = 0x204,
 }
 
+/** What an `RSocketError` carries besides its message. */
 export interface RSocketErrorOptions {
   /** The protocol's code. Default: `APPLICATION_ERROR`. */
   code?: number;
@@ -31,9 +32,13 @@ const BRAND = Symbol.for('nest-rsocket.error');
 /** Every failure of a call or a connection. Thrown from a handler, it reaches the caller as it is. */
 export class RSocketError extends Error {
   override readonly name = 'RSocketError';
+  /** The protocol's code: one of `ErrorCode`, or the application's own. */
   readonly code: number;
+  /** The closest HTTP status, where one is known. */
   readonly status: number | undefined;
+  /** Data about the failure. It travels only between nest-rsocket peers. */
   readonly details: unknown;
+  /** Whether the other end sent it. */
   readonly remote: boolean;
 
   constructor(message: string, options: RSocketErrorOptions = {}) {
@@ -49,6 +54,7 @@ export class RSocketError extends Error {
     return this.status;
   }
 
+  /** Whether an HTTP gateway may show the message, which it may for a status below 500. */
   get expose(): boolean {
     return this.status !== undefined && this.status < 500;
   }

@@ -3,6 +3,7 @@ import { checkWholeNumber, refuseUnknownOptions } from './support/options.js';
 
 const MiB = 1024 * 1024;
 
+/** Bounds on the memory, the work and the time that a peer can take. */
 export interface Limits {
   /** Data plus metadata of one payload, after reassembly. Default: 16 MiB. */
   maxPayloadBytes: number;

@@ -6,6 +6,7 @@ import type { EndpointOptions } from './settings.js';
 import type { WebSocketServerOptions } from './transports/websocket-server.js';
 import type { Connection } from './types.js';
 
+/** The options of a client in Node, which adds TLS, headers and a frame log to the portable ones. */
 export interface ClientOptions extends PortableClientOptions {
   /** For `tls` and `wss`: `ca` to trust, and `key` and `cert` to present. */
   tls?: ConnectionOptions;
@@ -15,6 +16,7 @@ export interface ClientOptions extends PortableClientOptions {
   logFrames?: (line: string) => void;
 }
 
+/** The options of `listen`. */
 export interface ServerOptions extends EndpointOptions, WebSocketServerOptions {
   /** Called for each connection once it is accepted. */
   onConnection?: (connection: Connection) => void;

@@ -40,6 +40,7 @@ export interface Connection extends Peer {
   close(reason?: string): void;
 }
 
+/** A peer's request, as a handler or a server interceptor gets it. */
 export interface IncomingRequest extends Message {
   readonly interaction: Interaction;
   readonly connection: Connection;
@@ -67,6 +68,7 @@ export interface IncomingRequest extends Message {
   waitUntil(work: PromiseLike<unknown> | undefined): void;
   /** Ends the request now. Anything but an RSocketError is logged and masked. */
   fail(error: unknown): void;
+  /** Calls `listener` when the request ends, with the error if it has one. */
   onEnd(listener: (error: RSocketError | undefined) => void): void;
 }
 
@@ -95,6 +97,7 @@ export interface ServerInterceptor {
   request?(request: IncomingRequest, next: () => void): void | Promise<void>;
 }
 
+/** A call of this end, as a client interceptor gets it. */
 export interface OutgoingCall {
   readonly interaction: Interaction;
   /** With its variables filled in. */
@@ -108,6 +111,7 @@ export interface OutgoingCall {
   readonly connection: Connection | undefined;
   /** Ends the call now, with this error. */
   fail(error: RSocketError): void;
+  /** Calls `listener` when the call ends, with the error if it has one. */
   onEnd(listener: (error: RSocketError | undefined) => void): void;
 }
 

@@ -6,6 +6,7 @@ import { Propagation } from './propagation.js';
 import { Recorder } from './recorder.js';
 import { serverInterceptor } from './server-interceptor.js';
 
+/** Where spans and metrics go, and how trace context travels. */
 export interface TelemetryOptions {
   /** Default: the global one. */
   tracerProvider?: TracerProvider;
@@ -22,6 +23,7 @@ export interface TelemetryOptions {
   zipkin?: boolean;
 }
 
+/** The interceptors that record spans and metrics. Spread them into a server's or a client's options. */
 export interface Telemetry {
   readonly serverInterceptors: readonly ServerInterceptor[];
   readonly clientInterceptors: readonly ClientInterceptor[];

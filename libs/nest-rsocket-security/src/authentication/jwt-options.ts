@@ -12,9 +12,11 @@ export interface JwtOptions {
   secret?: string | Uint8Array;
   /** PEM, or a KeyObject. */
   publicKey?: string | Buffer | KeyObject;
+  /** The URL of a key set: https, or http on loopback. */
   jwksUri?: string;
   /** What `iss` must hold. In a list, it chooses the entry. */
   issuer?: string;
+  /** What `aud` must hold. Without it, the issuer's tokens for other services are accepted too. */
   audience?: string | readonly string[];
   /** Default: HS256 for a secret, the one that fits a public key, RS256, ES256 and EdDSA for a key set. */
   algorithms?: readonly JwtAlgorithm[];
@@ -22,6 +24,7 @@ export interface JwtOptions {
   clockTolerance?: number;
   /** The application's own passport strategy: its class, or the name that it is registered under. */
   strategy?: Type | string;
+  /** How a token's claims become a user. */
   claims?: ClaimMapping;
   /** The only `typ` headers to accept, such as `['at+jwt']`. Default: any that names no other kind of token. */
   types?: readonly string[];

@@ -9,6 +9,7 @@ export interface UserRecord extends Omit<UserDescription, 'name'> {
   readonly username: string;
   /** In one of Spring's formats, such as `{bcrypt}$2a$10$…`. */
   readonly password: string;
+  /** Bars the user, who gets the same error as for a wrong password. */
   readonly disabled?: boolean;
   /** The opposite, as Spring's user table has it. */
   readonly enabled?: boolean;
@@ -19,6 +20,7 @@ export interface UserRecord extends Omit<UserDescription, 'name'> {
 
 /** Where users with passwords come from. */
 export interface UserService {
+  /** Gives `null` or `undefined` for an unknown user. */
   findByUsername(username: string): Awaitable<UserRecord | null | undefined>;
   /** Gets a stronger hash after a sign-in with an outdated one. `user` still holds the old hash. */
   updatePassword?(user: UserRecord, hash: string): unknown;

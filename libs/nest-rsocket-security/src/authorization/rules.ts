@@ -49,9 +49,11 @@ interface RuleDecisions {
 
 /** The first rule that matches decides, and if none does, access is denied. */
 export interface Rules {
+  /** The SETUP, and so who may connect at all. */
   setup(): RuleDecisions;
   /** An object pattern may be given as the object, or as JSON with its keys in any order. */
   route(pattern: Route, ...more: Route[]): RuleDecisions;
+  /** What `test` accepts. It must be synchronous. */
   matcher(test: (exchange: Exchange) => boolean): RuleDecisions;
   /** The four interactions and metadata push. */
   anyRequest(): RuleDecisions;

@@ -2,6 +2,7 @@ import { requireNames } from '../principal.js';
 import type { AnyArguments, Invocation, PolicyFunction } from './policy.js';
 import type { PermissionEvaluator } from './scope.js';
 
+/** A policy that admits any caller who is not anonymous. */
 export function isAuthenticated(): PolicyFunction {
   return ({ user }) => user !== undefined;
 }

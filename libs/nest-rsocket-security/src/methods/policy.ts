@@ -8,8 +8,11 @@ export type AnyArguments = any[];
 
 /** What a policy decides on. `value` is the result for `@PostAuthorize`, and the item for a filter. */
 export interface Invocation<Args extends unknown[] = AnyArguments, Value = unknown> {
+  /** The caller, or `undefined` for an anonymous one. */
   readonly user: Principal | undefined;
+  /** The arguments of the method's call. */
   readonly args: Args;
+  /** The result for `@PostAuthorize`, or the item for a filter. */
   readonly value: Value;
   /** Asks the module's `permissionEvaluator`. False for an anonymous caller. */
   readonly hasPermission: {
@@ -25,6 +28,7 @@ export type PolicyFunction<Args extends unknown[] = AnyArguments, Value = unknow
 
 /** A policy with dependencies: an injectable class. */
 export interface Policy<Args extends unknown[] = AnyArguments, Value = unknown> {
+  /** Only `true` grants. */
   authorize(invocation: Invocation<Args, Value>): Awaitable<boolean>;
 }
 

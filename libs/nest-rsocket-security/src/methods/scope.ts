@@ -4,7 +4,9 @@ import type { Audit } from '../audit.js';
 import type { Principal } from '../principal.js';
 import type { Awaitable } from '../support/awaitable.js';
 
+/** Answers the `hasPermission` of policies: whether a user may do something to one object. */
 export interface PermissionEvaluator {
+  /** For an object at hand, such as a method's result. */
   hasPermission(user: Principal, target: unknown, permission: string): Awaitable<boolean>;
   /** For an object that has not been loaded. */
   hasPermissionById?(user: Principal, id: unknown, type: string, permission: string): Awaitable<boolean>;

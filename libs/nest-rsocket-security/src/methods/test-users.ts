@@ -13,6 +13,7 @@ type MockUser = Partial<UserDescription>;
 
 /** Runs `task` as a made-up user. With the application, its hierarchy, policy classes and evaluator apply. */
 export function withMockUser<T>(user: MockUser, task: () => T): T;
+/** The same, with the application's role hierarchy, policy classes and evaluator. */
 export function withMockUser<T>(app: Application, user: MockUser, task: () => T): T;
 export function withMockUser<T>(...args: [MockUser, () => T] | [Application, MockUser, () => T]): T {
   const [app, user, task] = args.length === 3 ? args : [undefined, ...args];

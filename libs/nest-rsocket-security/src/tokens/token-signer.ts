@@ -39,8 +39,11 @@ export interface TokenOptions {
   keyId?: string;
 }
 
+/** What a sign-in or a refresh gives to its caller. */
 export interface Tokens {
+  /** What a client sends as `auth: { token }`. */
   accessToken: string;
+  /** Buys the next pair, once. A second use revokes the family. */
   refreshToken: string;
   /** When the access token ends, in milliseconds since the epoch. */
   expiresAt: number;

@@ -1,6 +1,8 @@
 /** One sign-in, and every token that descends from it. While the record exists, they are good. */
 export interface TokenFamily {
+  /** The claim `token_family` of its tokens. */
   readonly id: string;
+  /** The user's name. */
   readonly name: string;
   readonly roles: readonly string[];
   readonly authorities: readonly string[];
@@ -17,7 +19,9 @@ export interface TokenFamily {
   readonly stamp?: string;
 }
 
+/** What a `TokenStore` calls, so that this instance can end the streams of revoked tokens. */
 export interface TokenStoreListener {
+  /** This instance or another has revoked the family. */
   onRevoked(familyId: string): void;
   /** Revocations may have been missed, so nothing learned from the store holds any longer. */
   onUnreachable(): void;
@@ -28,6 +32,7 @@ export interface TokenStore {
   /** Called once, before any other method. */
   open(listener: TokenStoreListener): void | Promise<void>;
   create(family: TokenFamily): Promise<void>;
+  /** The record, or `undefined` if the family is revoked, expired or unknown. */
   get(familyId: string): Promise<TokenFamily | undefined>;
   /** Replaces the record if, and atomically while, its `refreshId` is `usedRefreshId`. */
   rotate(family: TokenFamily, usedRefreshId: string): Promise<boolean>;

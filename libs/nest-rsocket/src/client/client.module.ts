@@ -15,6 +15,7 @@ import { RSocketModule } from '../module/rsocket.module.js';
 import { ClientControllers, type ControllerChoice } from './client-controllers.js';
 import { RSocketClient, type RSocketClientOptions } from './client.js';
 
+/** The options of a client that `RSocketClientModule` provides. */
 export interface RSocketClientModuleOptions extends RSocketClientOptions {
   /** The application's controllers that may answer the server's requests. The client then connects at start-up. */
   controllers?: ControllerChoice;
@@ -27,6 +28,7 @@ interface Registration {
   isGlobal?: boolean;
 }
 
+/** What `RSocketClientModule.registerAsync` takes: a factory of the options, and what it injects. */
 export interface RSocketClientModuleAsyncOptions extends Registration, Pick<ModuleMetadata, 'imports'> {
   inject?: FactoryProvider['inject'];
   useFactory: FactoryProvider<RSocketClientModuleOptions>['useFactory'];
@@ -93,14 +95,17 @@ function fromFactory(options: RSocketClientModuleOptions): RSocketClientModuleOp
   return options;
 }
 
+/** Provides an `RSocketClient` to inject, and closes it with the application. */
 @Module({})
 export class RSocketClientModule {
+  /** Provides one client, by its class or under `name`. */
   static register(options: RSocketClientModuleOptions & Registration): DynamicModule {
     refuseList(options);
     const { name, isGlobal, ...client } = options;
     return this.registerAsync({ name, isGlobal, useFactory: () => client });
   }
 
+  /** As `register`, with options that depend on other providers. */
   static registerAsync(options: RSocketClientModuleAsyncOptions): DynamicModule {
     refuseList(options);
     const token: InjectionToken = options.name ?? RSocketClient;

@@ -3,6 +3,7 @@ import { Listeners } from '../listeners.js';
 import { logger } from '../logger.js';
 import { RSocketRequester, type RSocketClientEvents } from './requester.js';
 
+/** Where an `RSocketClient` connects, and how. */
 export interface RSocketClientOptions extends ClientOptions {
   /** A `tcp`, `tls`, `ws`, `wss` or `memory` URL. Calls are balanced over several. */
   url: string | readonly string[];

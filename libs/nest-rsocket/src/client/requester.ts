@@ -15,6 +15,7 @@ import { OneWayCall } from './one-way-call.js';
 /** A route, one of Nest's object patterns, or `null` for a peer that does no routing. */
 type Route = MsPattern | null;
 
+/** The events of `RSocketClient.on`, each with its listener's signature. */
 export type RSocketClientEvents = {
   connect: () => void;
   reconnecting: (reason: RSocketError) => void;

@@ -11,6 +11,7 @@ export class RSocketConnections implements Iterable<RSocketConnection> {
     return this.byId.size;
   }
 
+  /** The open connection with this `id`, if there is one. */
   get(id: string): RSocketConnection | undefined {
     const connection = this.byId.get(id);
     return connection && RSocketConnection.of(connection);

@@ -3,6 +3,7 @@ import type { ClientOptions } from 'nest-rsocket/core';
 
 const KINDS = ['serverInterceptors', 'clientInterceptors', 'metadataExtractors', 'codecs'] as const;
 
+/** Interceptors, metadata extractors and codecs that a module adds through `RSocketExtensions`. */
 export type RSocketExtension = Pick<ClientOptions, (typeof KINDS)[number]>;
 
 /** A server, or the controllers of a client. */

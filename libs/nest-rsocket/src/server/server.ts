@@ -15,6 +15,7 @@ import { Listeners } from '../listeners.js';
 import { JOIN, applicationIn, binding, isBridgeRoute, type Application } from '../module/bridge.js';
 import { RSOCKET, transportIdsInUse } from '../transport-id.js';
 
+/** Where an `RSocketServer` listens, and how it treats its connections. */
 export interface RSocketServerOptions extends Omit<ServerOptions, 'onConnection'> {
   /**
    * `tcp`, `tls`, `ws`, `wss` or `memory` URLs. A bare path, such as `/rsocket`, is a WebSocket endpoint
@@ -25,8 +26,10 @@ export interface RSocketServerOptions extends Omit<ServerOptions, 'onConnection'
   transportId?: symbol;
 }
 
+/** What a server's `status` emits. It is `connected` while it listens. */
 export type RSocketServerStatus = 'connected' | 'disconnected';
 
+/** The events of `RSocketServer.on`, each with its listener's signature. */
 export type RSocketServerEvents = {
   listening: (addresses: string[]) => void;
   connection: (connection: RSocketConnection) => void;

@@ -7,6 +7,7 @@ import { encodeTags, readTags, type Tags } from './tags.js';
  *   major version (u16, 0) | minor version (u16, 1) | type (6 bits) | flags (10 bits) | body
  */
 
+/** The MIME type of the metadata entry that holds a broker frame, such as an address. */
 export const BROKER_FRAME_MIME_TYPE = 'message/x.rsocket.broker.frame.v0';
 
 export type Routing = 'unicast' | 'multicast' | 'shard';

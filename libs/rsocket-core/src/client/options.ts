@@ -13,20 +13,25 @@ import { SharedAuth } from './shared-auth.js';
 
 /** The payload of the SETUP frame. */
 export interface SetupOptions {
+  /** Chooses the server's connect handler. */
   route?: string;
+  /** Fills the route's `{variables}`. */
   params?: CallOptions['params'];
   data?: unknown;
   metadata?: MetadataInit;
 }
 
+/** The options of a client that hold in Node and in a browser alike. */
 export interface PortableClientOptions extends EndpointOptions {
   /** The connection's credentials. */
   auth?: Auth;
+  /** What the server's connect handler gets, on each new connection. */
   setup?: SetupOptions;
   /** Default: JSON. */
   dataMimeType?: string;
   /** Default: composite. Routing and `text/plain` carry a route and nothing else. */
   metadataMimeType?: string;
+  /** How often to send a KEEPALIVE, and how long a silence means that the link is lost. */
   keepAlive?: Partial<KeepAliveOptions>;
   /** Default: on. */
   reconnect?: boolean | Partial<ReconnectOptions>;

@@ -21,6 +21,7 @@ export interface PushedSource extends Pick<PulledSource, 'dispose'> {
   start(observer: Observer<unknown>): void;
 }
 
+/** The items of a stream or a channel: pulled on credit, or pushed as they come. */
 export type ItemSource = PulledSource | PushedSource;
 
 interface NodeStream extends AsyncIterable<unknown> {

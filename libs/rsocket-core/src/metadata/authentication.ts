@@ -6,6 +6,7 @@ import { MimeType, encodeName, readName } from './mime-types.js';
 /** The well-known authentication types. A type's id is its index. */
 const AUTH_TYPES = ['simple', 'bearer'];
 
+/** What a caller proves its identity with: a password, a bearer token, or a type of your own. */
 export type Credentials =
   | { readonly username: string; readonly password: string }
   | { readonly token: string }

@@ -6,6 +6,7 @@ import { encodeName, readName } from './mime-types.js';
 const MAX_ENTRIES = 256;
 const MAX_CONTENT_BYTES = 0xffffff;
 
+/** One part of a payload's metadata: bytes under a MIME type. */
 export interface MetadataEntry {
   readonly mimeType: string;
   readonly content: Uint8Array;

@@ -9,6 +9,7 @@ const MAX_ACCEPTED_TYPES = 32;
 export class Metadata {
   /** The first routing tag. */
   readonly route: string | undefined;
+  /** Every tag of the routing entry. The first is the route. */
   readonly routingTags: readonly string[] = [];
   /** The payload's own data type, where it has one. */
   readonly dataMimeType: string | undefined;

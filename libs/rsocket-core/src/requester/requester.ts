@@ -7,6 +7,7 @@ import type { MetadataInit } from '../payloads/payload-format.js';
 import type { Observer, Source, Subscription } from '../support/async.js';
 import { ScopedObserver, type Contexts } from '../support/hooks.js';
 
+/** The kinds of request in RSocket. */
 export type Interaction = 'request-response' | 'fire-and-forget' | 'stream' | 'channel' | 'metadata-push';
 
 /** Credentials, or a function that is asked each time they are needed. */
@@ -14,17 +15,21 @@ export type Auth = Credentials | (() => Credentials | undefined | Promise<Creden
 
 export type AuthFunction = Exclude<Auth, Credentials>;
 
+/** The options of one request-response, fire-and-forget, stream or channel. */
 export interface CallOptions {
   /** Credentials for this call alone. */
   auth?: Auth;
+  /** Entries to send beside the route and the credentials. */
   metadata?: MetadataInit;
   /** Fills the route's `{variables}`. */
   params?: Readonly<Record<string, string | number | bigint | boolean>>;
+  /** Cancels the call when it aborts. */
   signal?: AbortSignal;
   /** Milliseconds for the whole call. */
   timeout?: number;
   /** How many items the responder may be ahead of the reader. Default: a window that follows the reader's pace. */
   prefetch?: number;
+  /** Reads responses as text, bytes or whole payloads. Default: decoded by the codec. */
   responseType?: DataType;
   /** Encodes this call's items and decodes its responses. */
   codec?: CallCodec;
@@ -49,7 +54,9 @@ type StartedCall = Subscription & { readonly inbox: unknown };
 
 const NO_OPTIONS: CallOptions = Object.freeze({});
 
+/** The options of a metadata push, whose route is optional. */
 export interface MetadataPushOptions extends Pick<CallOptions, 'auth' | 'params' | 'signal' | 'timeout'> {
+  /** Chooses the handler at the other end. */
   route?: string;
 }
 

@@ -13,6 +13,7 @@ import {
   type WildSegment,
 } from './segment.js';
 
+/** The values that a route gave a pattern's variables, by name: `{ id: '7' }` for `radar.{id}`. */
 export type RouteParams = Readonly<Record<string, string>>;
 
 export const NO_PARAMS: RouteParams = Object.freeze({});
@@ -24,6 +25,7 @@ function isObjectPattern(text: string): boolean {
 
 /** Spring's dot-separated pattern: `{var}`, `{var:regex}`, `?`, `*`, and at either end `**` or `{*rest}`. */
 export class RoutePattern {
+  /** Whether it has no variable and no wildcard, and so matches one route. */
   readonly isExact: boolean;
   /** Whether it is `**` or `{*rest}` alone. */
   readonly matchesAll: boolean;

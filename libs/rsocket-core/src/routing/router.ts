@@ -1,7 +1,9 @@
 import { NO_PARAMS, type RouteParams, type RoutePattern } from './route-pattern.js';
 
+/** A pattern that a `Router` found for a route. */
 export interface RouteMatch<T> {
   readonly pattern: RoutePattern;
+  /** What was added to the router with the pattern. */
   readonly value: T;
   readonly params: RouteParams;
 }

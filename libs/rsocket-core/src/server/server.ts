@@ -12,6 +12,7 @@ import type { Connection } from '../types.js';
 import { Handshake, type Acceptor, type HandshakeOwner } from './handshake.js';
 import { ResumableSessions } from './resumable-sessions.js';
 
+/** A listening server, as `listen` gives it. */
 export interface Server {
   /** The bound URLs in the order given, with port 0 resolved. */
   readonly addresses: string[];

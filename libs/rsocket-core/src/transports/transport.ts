@@ -17,6 +17,7 @@ interface PeerCertificate {
   readonly raw: Uint8Array;
 }
 
+/** What a `Duplex` calls as bytes arrive and as its state changes. */
 export interface DuplexListener {
   /** The listener may keep `bytes`: the transport does not reuse them. */
   onBytes(bytes: Uint8Array): void;
@@ -42,10 +43,12 @@ export interface Duplex {
    * reads them no more, which lets their memory be used again.
    */
   write(chunks: readonly Uint8Array[], onSent?: () => void): boolean;
+  /** Stops delivering bytes until `resume`. */
   pause(): void;
   resume(): void;
   /** Delivers what was written, then closes. */
   close(): void;
+  /** Closes at once. What was written may be lost. */
   destroy(): void;
 }
 
@@ -63,7 +66,9 @@ interface TransportContext {
 
 /** Serves one URL scheme. Register your own under the `transports` option. */
 export interface Transport {
+  /** Opens a link for a client. `signal` aborts when the client gives the attempt up. */
   connect?(url: URL, context: TransportContext & { readonly signal: AbortSignal }): Promise<Duplex>;
+  /** Binds `url` for a server, and hands each new link to `accept`. */
   listen?(url: URL, context: TransportContext & { accept(duplex: Duplex): void }): Promise<TransportListener>;
 }
 
