@@ -70,3 +70,8 @@ describe('a handler', () => {
     ]);
   });
 });
+
+it('refuses a handler that is added after listen()', async () => {
+  const { server } = await startApp();
+  expect(() => server.addHandler('late', async () => 1)).toThrow(/"late" comes too late.*before listen\(\)/);
+});

@@ -6,6 +6,7 @@ const WRAPPER = Symbol.for('nest-rsocket.connection');
 class PeerClient extends RSocketRequester {
   constructor(private readonly connection: Connection) {
     super();
+    this.metadataMimeType = connection.metadataMimeType;
     this._status$.next('connected');
     connection.onClose(() => this._status$.next('disconnected'));
   }

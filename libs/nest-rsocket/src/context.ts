@@ -1,6 +1,7 @@
 import { BaseRpcContext } from '@nestjs/microservices';
 import type { Connection, IncomingRequest, Interaction, Metadata, RouteParams } from 'nest-rsocket/core';
 import { RSocketConnection } from './connection.js';
+import { packetMetadataIn } from './packet-metadata.js';
 
 const BRAND = Symbol.for('nest-rsocket.context');
 const NO_ARGS = Object.freeze([]) as [];
@@ -54,6 +55,16 @@ export class RSocketContext extends BaseRpcContext<[]> {
   /** The pattern of the handler, as on Nest's own contexts. */
   getPattern(): string {
     return this.pattern;
+  }
+
+  /** What the caller's `setOnDispatchHook` put in `packet.metadata`, as on Nest's own contexts. */
+  getMetadata(): Record<string, string> | undefined {
+    return packetMetadataIn(this.metadata);
+  }
+
+  /** @internal Code written for HTTP, such as a throttler, takes this for the response. It has no headers. */
+  header(): this {
+    return this;
   }
 
   get [BRAND](): true {

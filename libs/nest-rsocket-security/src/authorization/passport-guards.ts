@@ -2,31 +2,23 @@ import type { ExecutionContext } from '@nestjs/common';
 import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
 import { RSocketContext } from 'nest-rsocket';
 import { credentialsIn } from '../authentication/credentials.js';
-import { passportRequest } from '../authentication/passport.js';
 import { grantOf, holderOf, identityOf } from '../connections/callers.js';
 import { SecuredConnection } from '../connections/secured-connection.js';
 
 const ADAPTED = Symbol.for('nest-rsocket.passport-guard');
-const HTTP_REQUEST = Symbol.for('nest-rsocket.http-request');
+/** The Nest layer calls this method of an execution context with each stand-in for a request that it makes. */
+const ADD_CREDENTIALS = Symbol.for('nest-rsocket.http-credentials');
 
 interface PassportGuard {
   getRequest: (execution: ExecutionContext) => unknown;
 }
 
 /**
- * Code written for HTTP, such as the `AuthGuard` of @nestjs/passport, takes a handler's first argument
- * for the request. On RSocket that is the payload, where any caller could write a header or a `user`.
- * This gives it a request with the real credentials, for calls that the security module has seen.
+ * Code written for HTTP, such as the `AuthGuard` of @nestjs/passport, gets a stand-in for the request and
+ * never the payload. This gives it the real credentials, for calls that the security module has seen.
  */
 export function keepPayloadFromHttpCode(): void {
-  const { prototype } = ExecutionContextHost;
-  if (!markAdapted(prototype)) return;
-  const switchToHttp = Reflect.get(prototype, 'switchToHttp');
-  prototype.switchToHttp = function () {
-    const http = switchToHttp.call(this);
-    const request = httpRequestOf(this);
-    return request ? Object.assign(http, { getRequest: () => request }) : http;
-  };
+  Object.assign(ExecutionContextHost.prototype, { [ADD_CREDENTIALS]: addCredentials });
 }
 
 /** The same for an `AuthGuard` whose own `getRequest` reaches for the payload in another way. */
@@ -35,7 +27,9 @@ export function adaptIfPassportGuard(candidate: unknown): void {
   if (!isPassportGuard(guard) || !markAdapted(guard)) return;
   const { getRequest } = guard;
   guard.getRequest = function (execution) {
-    return httpRequestOf(execution) ?? getRequest.call(this, execution);
+    const context: unknown = execution.getArgByIndex(1);
+    const isSecured = context instanceof RSocketContext && grantOf(holderOf(context)) !== undefined;
+    return isSecured ? execution.switchToHttp().getRequest() : getRequest.call(this, execution);
   };
 }
 
@@ -49,36 +43,27 @@ function isPassportGuard(value: unknown): value is PassportGuard {
   return ['canActivate', 'getRequest', 'logIn', 'handleRequest'].every((name) => name in value);
 }
 
-/** One for each call, so that the `user` which a guard sets reaches the next guard. */
-function httpRequestOf(execution: ExecutionContext): object | undefined {
-  const context: unknown = execution.getArgByIndex(1);
-  if (!(context instanceof RSocketContext)) return undefined;
+/** Code may keep the request, so it gives up its token and its user when the credentials lapse. */
+function addCredentials(request: { headers: object }, context: RSocketContext): void {
   const holder = holderOf(context);
-  if (grantOf(holder) === undefined) return undefined;
+  if (grantOf(holder) === undefined) return;
   const hasLapsed = (): boolean => grantOf(holder) !== identityOf(holder);
-  return (holder.locals[HTTP_REQUEST] ??= standIn(
-    () => (hasLapsed() ? undefined : tokenOf(context)),
-    hasLapsed,
-  ));
-}
-
-/** Code may keep it, so it gives up its token and its user when the credentials lapse. */
-function standIn(token: () => string | undefined, hasLapsed: () => boolean): object {
-  const first = token();
-  const request = passportRequest(first) as { headers: object };
+  const token = (): string | undefined => (hasLapsed() ? undefined : tokenOf(context));
   let user: unknown;
-  if (first !== undefined) {
+  if (token() !== undefined) {
     let written: string | undefined;
     const current = (): string | undefined => {
       const live = token();
       return live && (written ?? `Bearer ${live}`);
     };
     Object.defineProperty(request.headers, 'authorization', {
+      enumerable: true,
+      configurable: true,
       get: current,
       set: (value: string) => (written = value),
     });
   }
-  return Object.defineProperty(request, 'user', {
+  Object.defineProperty(request, 'user', {
     enumerable: true,
     configurable: true,
     get: () => (hasLapsed() ? undefined : user),

@@ -1,4 +1,5 @@
 import { Client, type ClientOptions, type ClientStatus, type RSocketError } from 'nest-rsocket/core';
+import { openHttpSeams } from '../handlers/http-seams.js';
 import { Listeners } from '../listeners.js';
 import { logger } from '../logger.js';
 import { RSocketRequester, type RSocketClientEvents } from './requester.js';
@@ -25,6 +26,8 @@ export class RSocketClient extends RSocketRequester {
     if (!options?.url) {
       throw new TypeError("RSocketClient needs the option url, such as 'tcp://127.0.0.1:7878'.");
     }
+    openHttpSeams();
+    this.metadataMimeType = options.metadataMimeType;
     this.#client = new Client(options.url, { logger, ...options });
     this.#client.onStatus((status, reason) => this.onStatus(status, reason));
     this.#client.onError((error) => void this.events.emit('error', () => [error]));

@@ -1,5 +1,6 @@
 import { ClientProxy, type MsPattern, type ReadPacket, type WritePacket } from '@nestjs/microservices';
 import {
+  MimeType,
   type CallOptions,
   type ClientStatus,
   type MetadataInit,
@@ -8,7 +9,8 @@ import {
   type RSocketError,
   type Source,
 } from 'nest-rsocket/core';
-import { Observable, lastValueFrom } from 'rxjs';
+import { Observable, lastValueFrom, type Observer } from 'rxjs';
+import { withPacketMetadata, type PacketMetadata } from '../packet-metadata.js';
 import { RSocketStream } from '../stream.js';
 import { OneWayCall } from './one-way-call.js';
 
@@ -34,21 +36,16 @@ export abstract class RSocketRequester extends ClientProxy<RSocketClientEvents> 
 
   protected abstract get requester(): Requester;
 
+  /** @internal The connection's metadata type, if it is not the default. */
+  protected metadataMimeType: string | undefined;
+
   /** Request-response, on subscription. From a nest-rsocket handler, every value of its Observable arrives. */
   override send<Result = unknown, Input = unknown>(
     route: Route,
     data?: Input,
     options?: CallOptions,
   ): Observable<Result> {
-    return new Observable((subscriber) =>
-      this.requester.subscribe(
-        'send',
-        this.routeOf(route),
-        this.dispatched(route, data),
-        options,
-        subscriber,
-      ),
-    );
+    return new Observable((subscriber) => this.#call('send', route, data, options, subscriber));
   }
 
   /** Fire-and-forget, sent with or without a subscriber. Completes once written. */
@@ -57,15 +54,7 @@ export abstract class RSocketRequester extends ClientProxy<RSocketClientEvents> 
     data?: Input,
     options?: CallOptions,
   ): Observable<Result> {
-    return new OneWayCall((observer) =>
-      this.requester.subscribe(
-        'fire-and-forget',
-        this.routeOf(route),
-        this.dispatched(route, data),
-        options,
-        observer,
-      ),
-    );
+    return new OneWayCall((observer) => this.#call('fire-and-forget', route, data, options, observer));
   }
 
   /** Each subscription or loop makes its own request, and leaving it cancels that request. */
@@ -106,18 +95,38 @@ export abstract class RSocketRequester extends ClientProxy<RSocketClientEvents> 
     data: unknown,
     options?: CallOptions,
   ): RSocketStream<Item> {
-    return new RSocketStream(
-      () => this.requester[kind]<Item>(this.routeOf(route), data as Source, options)[Symbol.asyncIterator](),
-      (subscriber) => this.requester.subscribe(kind, this.routeOf(route), data, options, subscriber),
-    );
+    const iterate = (): AsyncIterator<Item> => {
+      const packet = this.#dispatched(route, data, options);
+      const items = this.requester[kind]<Item>(this.routeOf(route), packet.data as Source, packet.options);
+      return items[Symbol.asyncIterator]();
+    };
+    return new RSocketStream(iterate, (subscriber) => this.#call(kind, route, data, options, subscriber));
+  }
+
+  #call<T>(
+    kind: Parameters<Requester['subscribe']>[0],
+    route: Route,
+    data: unknown,
+    options: CallOptions | undefined,
+    observer: Observer<T>,
+  ): ReturnType<Requester['subscribe']> {
+    if (this.onDispatchHook) ({ data, options } = this.#dispatched(route, data, options));
+    return this.requester.subscribe(kind, this.routeOf(route), data, options, observer);
   }
 
   private routeOf(route: Route): string | null {
     return typeof route === 'string' || route === null ? route : this.normalizePattern(route);
   }
 
-  /** Nest 12 lets instrumentation see each outgoing packet. */
-  private dispatched(route: Route, data: unknown): unknown {
-    return this.onDispatchHook ? this.createPacket(route, data).data : data;
+  /** Nest 12 lets instrumentation see each outgoing packet, and attach metadata to it. */
+  #dispatched(route: Route, data: unknown, options?: CallOptions): { data: unknown; options?: CallOptions } {
+    if (!this.onDispatchHook) return { data, options };
+    const packet: { data: unknown; metadata?: PacketMetadata } = this.createPacket(route, data);
+    // Any other field has room for the route alone, and instrumentation must not fail a call.
+    const hasRoom = this.metadataMimeType?.toLowerCase().startsWith(MimeType.COMPOSITE) ?? true;
+    return {
+      data: packet.data,
+      options: packet.metadata && hasRoom ? withPacketMetadata(options, packet.metadata) : options,
+    };
   }
 }

@@ -1,22 +1,26 @@
-import type { ArgumentsHost, Type } from '@nestjs/common';
+import { types } from 'node:util';
+import type { ArgumentsHost } from '@nestjs/common';
 import type { NestContainer } from '@nestjs/core';
 import { InterceptorsConsumer } from '@nestjs/core/interceptors/interceptors-consumer.js';
 import { PipesConsumer } from '@nestjs/core/pipes/pipes-consumer.js';
 import { BaseRpcExceptionFilter } from '@nestjs/microservices';
+import { RpcExceptionsHandler } from '@nestjs/microservices/exceptions/rpc-exceptions-handler.js';
 import type { ListenerMetadataExplorer } from '@nestjs/microservices/listener-metadata-explorer.js';
 import { ListenersController } from '@nestjs/microservices/listeners-controller.js';
-import { isObservable, throwError } from 'rxjs';
+import { isObservable, throwError, type Observable } from 'rxjs';
 import { RSocketContext } from '../context.js';
 import { APPLICATION, JOIN, applicationIn, binding, isBridge } from '../module/bridge.js';
 import { RSOCKET, transportIdsInUse } from '../transport-id.js';
 import { descriptionIn, extrasOf, withParameters } from './description.js';
 import { asError } from './errors.js';
-import { InboundStream } from './inbound.js';
+import { openHttpSeams } from './http-seams.js';
+import { methodOf } from './method-of.js';
 import { paceOf } from './paced.js';
+import { roleIn, runPipes } from './parameter-pipes.js';
 import { forNest, takesMany } from './result.js';
 
 /*
- * Four things that a strategy needs and Nest has no hook for. Each wraps one method of Nest's, and
+ * Five things that a strategy needs and Nest has no hook for. Each wraps one method of Nest's, and
  * changes nothing unless the argument at hand is ours.
  */
 
@@ -30,20 +34,15 @@ export function openNestSeams(): void {
     methodOf(PipesConsumer, 'applyPipes'),
     methodOf(InterceptorsConsumer, 'intercept'),
     methodOf(ListenersController, 'registerPatternHandlers'),
+    methodOf(RpcExceptionsHandler, 'handle'),
   ] as const;
+  openHttpSeams();
   Object.defineProperty(PipesConsumer, OPENED, { value: true });
   keepUnfilteredErrors(methods[0]);
-  pipeEachInboundItem(methods[1]);
+  pipeOurParameters(methods[1]);
   ownResults(methods[2]);
   describeHandlers(methods[3]);
-}
-
-function methodOf<T extends object, Name extends keyof T & string>(type: Type<T>, name: Name): T[Name] {
-  const method = (type.prototype as T)[name];
-  if (typeof method === 'function') return method;
-  throw new Error(
-    `This version of Nest has no ${type.name}.${name}, which RSocket needs. Upgrade nest-rsocket, or use Nest 11 or 12.`,
-  );
+  keepRethrownErrors(methods[4]);
 }
 
 /**
@@ -97,20 +96,30 @@ function keepUnfilteredErrors(fallBack: BaseRpcExceptionFilter['catch']): void {
   };
 }
 
+/** Behind an interceptor or in a stream, Nest replaces what a filter throws, though it be a 400 passed on. */
+function keepRethrownErrors(handle: RpcExceptionsHandler['handle']): void {
+  const fail = (thrown: unknown): Observable<never> => throwError(() => asError(thrown));
+  RpcExceptionsHandler.prototype.handle = function (...args) {
+    if (!(args[1]?.getArgByIndex?.(1) instanceof RSocketContext)) return handle.apply(this, args);
+    try {
+      const reply = handle.apply(this, args);
+      return types.isPromise(reply) ? (reply.catch(fail) as never) : reply;
+    } catch (thrown) {
+      return fail(thrown);
+    }
+  };
+}
+
 /**
- * Nest would run a parameter's pipes once, on the stream object. Only here are they all known: global,
- * controller, method and parameter, in their scopes.
+ * Nest would show our parameters to pipes as custom ones, and run a channel's pipes once, on the stream
+ * object. Only here are they all known: global, controller, method and parameter, in their scopes.
  */
-function pipeEachInboundItem(applyPipes: PipesConsumer['applyPipes']): void {
+function pipeOurParameters(applyPipes: PipesConsumer['applyPipes']): void {
   PipesConsumer.prototype.applyPipes = function (value: unknown, metadata, pipes) {
-    if (!InboundStream.is(value)) return applyPipes.call(this, value, metadata, pipes);
-    const asBody = {
-      ...metadata,
-      metatype: value.itemClass,
-      type: 'body',
-      data: undefined,
-    } as typeof metadata;
-    return Promise.resolve(value.transformed((item) => applyPipes.call(this, item, asBody, pipes)));
+    const role = roleIn(metadata);
+    return role
+      ? runPipes(value, role, metadata.metatype, pipes)
+      : applyPipes.call(this, value, metadata, pipes);
   };
 }
 

@@ -80,6 +80,12 @@ export class RSocketServer
   ): void {
     if (isBridgeRoute(pattern)) return this[JOIN](applicationIn(extras) ?? binding.application);
     this.#belongTo(applicationIn(extras) ?? applicationIn(callback.extras) ?? binding.application);
+    if (this.starting) {
+      throw new Error(
+        `The handler for ${JSON.stringify(pattern)} comes too late: an RSocketServer's routes are fixed when it starts. ` +
+          'Add it before listen() or startAllMicroservices().',
+      );
+    }
     super.addHandler(pattern, callback, isEvent, extras);
   }
 
