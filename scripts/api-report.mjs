@@ -1,7 +1,9 @@
 // Compares the built declarations with the reports in api/. With --update, it writes them.
+// Either way, it fails if an entry point exports something that has no doc comment.
 import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
 import { cpSync, mkdirSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { undocumentedExports } from './undocumented-exports.mjs';
 
 const update = process.argv.includes('--update');
 const { name, exports } = JSON.parse(readFileSync('package.json', 'utf8'));
@@ -70,4 +72,13 @@ if (drifted.length > 0) {
   process.exitCode = 1;
 } else {
   console.log(`${entries.length} API reports are ${update ? 'written' : 'current'}`);
+}
+
+const undocumented = undocumentedExports(
+  entries.map(([, declarations]) => resolve(declarations)),
+  paths,
+);
+if (undocumented.length > 0) {
+  console.error(`Give each of these exports a /** doc comment */:\n${undocumented.join('\n')}`);
+  process.exitCode = 1;
 }

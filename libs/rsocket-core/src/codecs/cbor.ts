@@ -18,7 +18,7 @@ const BOXES = [Number, String, Boolean, BigInt];
 let encoder: Encoder | undefined;
 let decoder: Decoder | undefined;
 
-/** CBOR, which Spring Boot's clients choose by default. Node has it built in, and a page lists it in `codecs`. */
+/** CBOR, the default of Spring Boot's clients. Node has it built in, and a page lists it in `codecs`. */
 export const cborCodec: Codec = {
   mimeType: MimeType.CBOR,
   encode(value) {
