@@ -1,35 +1,26 @@
 import type { Socket } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 import * as ws from 'ws';
-import { hasRoom, peerOf, writeAll } from './node-sockets.js';
+import { peerOf } from './node-sockets.js';
 import { withRemedy } from './remedies.js';
 import type { Duplex, DuplexListener, Peer, Transport } from './transport.js';
+import { wireOf, type Role, type Wire } from './websocket-wire.js';
 
-/** `ws` exports its framing, and its type declarations leave it out. */
-const { Sender } = ws as unknown as { Sender: { frame(data: Uint8Array, framing: object): Uint8Array[] } };
-/** A client must mask what it sends, and a server must not. The data may be needed again, for a resume. */
-const FRAMING = {
-  client: { fin: true, opcode: 2, readOnly: true, mask: true },
-  server: { fin: true, opcode: 2, readOnly: true, mask: false },
-};
-/** Longer frames cost more to join than to write in pieces. */
-const MAX_JOINED_BYTES = 16 * 1024;
 const UNSUPPORTED_DATA = 1003;
-/** Of a ping or a pong, with its mask. */
-const CONTROL_HEADER_BYTES = 6;
 
-/** One RSocket frame in each binary message. `socket` is the connection under the WebSocket. */
+/** One RSocket frame in each binary message. `socket` is the connection under it, if that shows. */
 export class WebSocketDuplex implements Duplex {
   readonly framed = true;
   private failure: unknown;
-  private partialBytes = 0;
+  private readonly wire: Wire;
 
   constructor(
-    private readonly role: keyof typeof FRAMING,
+    role: Role,
     private readonly webSocket: ws.WebSocket,
-    private readonly socket: Socket,
+    socket: Socket | undefined,
     readonly peer: Peer,
   ) {
+    this.wire = wireOf(role, webSocket, socket);
     webSocket.pause();
     webSocket.on('error', (error: Error & { code?: string }) => {
       const tooLong = error.code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH';
@@ -38,38 +29,26 @@ export class WebSocketDuplex implements Duplex {
   }
 
   start(listener: DuplexListener): void {
-    const { webSocket, socket } = this;
+    const { webSocket, wire } = this;
     if (webSocket.readyState === ws.WebSocket.CLOSED) {
       return queueMicrotask(() => listener.onClose(this.failure));
     }
+    wire.start(listener);
     webSocket.on('message', (message: Buffer, isBinary) => {
-      this.partialBytes = 0;
       if (isBinary) return listener.onBytes(message);
       this.failure = new Error('the peer sent a text message, and RSocket frames are binary');
       webSocket.close(UNSUPPORTED_DATA, 'RSocket frames are binary messages');
     });
     // `ws` answers every ping, so a peer that pings and never reads would fill the socket's queue.
     webSocket.on('ping', (data) => {
-      this.discount(data);
-      if (!socket.writableNeedDrain) webSocket.pong(data);
+      if (!wire.isFull) webSocket.pong(data);
     });
-    webSocket.on('pong', (data) => this.discount(data));
     webSocket.on('close', (code) => listener.onClose(this.failure ?? closedFor(code)));
-    // `ws` is silent until a message is whole. These two bracket its own listener and see the rest.
-    socket.prependListener('data', (bytes) => (this.partialBytes += bytes.length));
-    socket.on('data', () => listener.onPartialMessage(this.partialBytes));
-    socket.on('drain', () => listener.onDrain());
     webSocket.resume();
   }
 
   write(chunks: readonly Uint8Array[]): boolean {
-    if (this.webSocket.readyState !== ws.WebSocket.OPEN) return false;
-    // `send` would write each message's header and body to the socket apart, at twice the cost.
-    const pieces: Uint8Array[] = [];
-    for (const chunk of chunks) pieces.push(...Sender.frame(chunk, FRAMING[this.role]));
-    const isLarge = chunks.every((chunk) => chunk.length > MAX_JOINED_BYTES);
-    writeAll(this.socket, isLarge ? pieces : [Buffer.concat(pieces)]);
-    return hasRoom(this.socket);
+    return this.webSocket.readyState === ws.WebSocket.OPEN && this.wire.write(chunks);
   }
 
   pause(): void {
@@ -87,11 +66,6 @@ export class WebSocketDuplex implements Duplex {
 
   destroy(): void {
     this.webSocket.terminate();
-  }
-
-  /** A ping or a pong may stand between the pieces of a message, and those still count. */
-  private discount(control: Uint8Array): void {
-    this.partialBytes = Math.max(0, this.partialBytes - CONTROL_HEADER_BYTES - control.length);
   }
 }
 
@@ -121,11 +95,11 @@ export function webSocketClientTransport({ tls, headers }: WebSocketClientOption
         const abort = (): void => webSocket.terminate();
         signal.addEventListener('abort', abort);
         webSocket.on('error', (error) => reject(withRemedy(error)));
-        webSocket.once('upgrade', ({ socket }) => {
-          webSocket.once('open', () => {
-            signal.removeEventListener('abort', abort);
-            resolve(new WebSocketDuplex('client', webSocket, socket, peerOf(socket)));
-          });
+        let socket: Socket | undefined;
+        webSocket.once('upgrade', (response) => (socket = response.socket));
+        webSocket.once('open', () => {
+          signal.removeEventListener('abort', abort);
+          resolve(new WebSocketDuplex('client', webSocket, socket, socket ? peerOf(socket) : {}));
         });
       }),
   };
