@@ -1,4 +1,5 @@
-import { Decoder, Encoder, type Options } from 'cbor-x';
+// Plain JavaScript, which the build copies into the package: the main entry brings a native add-on.
+import { Decoder, Encoder, type Options } from 'cbor-x/index-no-eval';
 import { MimeType } from '../metadata/mime-types.js';
 import { toPlainCbor } from './cbor-screen.js';
 import type { Codec } from './codec.js';
