@@ -43,8 +43,9 @@ async function collect(items) {
 
 export async function interact(peer) {
   const numbers = Array.from({ length: 1000 }, (_, n) => n);
-  for (const text of [TEXT, TEXT.repeat(10_000)])
+  for (const text of [TEXT, TEXT.repeat(10_000)]) {
     assert.deepEqual(await peer.send('echo', { text }), { text });
+  }
   await peer.emit('tell', { text: TEXT });
   assert.deepEqual(await peer.send('heard'), { text: TEXT });
   assert.deepEqual(await collect(peer.stream('count', numbers.length)), numbers);
