@@ -18,6 +18,7 @@ export class RSocketContext extends BaseRpcContext<[]> {
     connection: Connection,
     request: IncomingRequest | undefined,
     private readonly pattern: string,
+    /** The values of the pattern's `{variables}`. */
     readonly params: RouteParams,
   ) {
     super(NO_ARGS);
