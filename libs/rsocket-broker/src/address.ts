@@ -1,6 +1,6 @@
 import { RoutePattern, Router, quote, type CallOptions } from 'nest-rsocket/core';
 import { encodeBrokerFrame, type Routing } from './frames/frames.js';
-import { checkTags, type Tags } from './frames/tags.js';
+import { normalizeTags, type Tags } from './frames/tags.js';
 
 /** A service's name, or in full. A destination must have every tag. */
 export type Address =
@@ -41,7 +41,10 @@ function spelledOut(address: Address): { tags: Tags; routing: Routing } {
   const { service, tags = {}, routing = 'unicast', ...others } = address;
   const [stray] = Object.keys(others);
   if (stray) throw new TypeError(`An address has service, tags and routing. Put ${quote(stray)} under tags.`);
-  return { tags: { ...(service !== undefined && { ServiceName: service }), ...checkTags(tags) }, routing };
+  return {
+    tags: { ...(service !== undefined && { ServiceName: service }), ...normalizeTags(tags) },
+    routing,
+  };
 }
 
 /** Addresses by route pattern. The most specific pattern wins, as on a server. */

@@ -44,19 +44,43 @@ const NAMES = Array.from({ length: HIGH_BIT }, (_, id) => `unassigned/${id}`);
 for (const [name, id] of Object.entries(WELL_KNOWN_KEYS)) NAMES[id] = name;
 const IDS = new Map(NAMES.map((name, id) => [name, id]));
 
+/** Java's constants, where they are not the name in upper snake case. The typing error is Java's. */
+const JAVA_CONSTANTS = { LB_METHOD: 'LBMethod', TESTC_ELL: 'TestCell' };
+/** The well-known names, by how Java's constants, Java's keys and the specification spell them. */
+const SPELLINGS = new Map([
+  ...Object.entries(JAVA_CONSTANTS),
+  ...Object.keys(WELL_KNOWN_KEYS).flatMap((name) =>
+    [
+      name.replace(/(?<=[a-z])(?=[A-Z])/g, '_').toUpperCase(),
+      `io.rsocket.broker.${name}`,
+      `io.rsocket.routing.${name}`,
+    ].map((spelling) => [spelling, name] as const),
+  ),
+]);
+
 /** A key with a well-known name travels as its id. Any other is the application's own. */
 export type Tags = { readonly [Key in keyof typeof WELL_KNOWN_KEYS]?: string } & Readonly<
   Record<string, string>
 >;
 
-/** Throws for a string or a list, whose characters or items would pass for tags. */
-export function checkTags(tags: Tags): Tags {
-  if (Object.prototype.toString.call(tags) === '[object Object]') return tags;
-  throw new TypeError("Tags are an object of strings, such as { Zone: 'north' }.");
+/** Gives each well-known key its one name. Throws for a string or a list, whose characters or items would pass for tags. */
+export function normalizeTags(tags: Tags): Tags {
+  if (Object.prototype.toString.call(tags) !== '[object Object]') {
+    throw new TypeError("Tags are an object of strings, such as { Zone: 'north' }.");
+  }
+  const named = new Map<string, string>();
+  for (const [key, value] of Object.entries(tags)) {
+    const name = SPELLINGS.get(key) ?? key;
+    if (named.has(name) && named.get(name) !== value) {
+      throw new TypeError(`The tag ${quote(name)} has two values, under two spellings. Remove one.`);
+    }
+    named.set(name, value);
+  }
+  return Object.fromEntries(named);
 }
 
 export function encodeTags(tags: Tags): number[] {
-  return Object.entries(checkTags(tags)).flatMap(([key, text], index, all) => {
+  return Object.entries(normalizeTags(tags)).flatMap(([key, text], index, all) => {
     const value = encodeText(text, MAX_TAG_BYTES, `The value of the tag ${quote(key)}`);
     return [...encodeKey(key), (index < all.length - 1 ? HIGH_BIT : 0) | value.length, ...value];
   });
