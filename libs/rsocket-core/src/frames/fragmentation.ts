@@ -27,7 +27,8 @@ export function* fragment(frame: PayloadFrame, maxFrameBytes: number): Generator
 
     const last = !metadata && data.length === 0;
     // rsocket-java ends the connection on a PAYLOAD with neither NEXT nor COMPLETE, fragment or not.
-    const next = type === FrameType.PAYLOAD ? Flag.NEXT : 0;
+    // rsocket-kotlin does so on a request's first fragment too, where the others ignore the bit.
+    const next = type === FrameType.PAYLOAD || !last ? Flag.NEXT : 0;
     const flags = next | (last ? frame.flags & Flag.COMPLETE : Flag.FOLLOWS);
     yield { type, streamId: frame.streamId, flags, requestN, metadata: metadataPart, data: dataPart };
     if (last) return;
