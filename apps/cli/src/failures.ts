@@ -31,6 +31,9 @@ const REWORDINGS: [RegExp, string][] = [
   [/Connecting exceeds limits\.setupTimeout \((\d+)\)/, 'no answer in $1 ms. See --connect-timeout'],
   [/limits\.maxPayloadBytes/, '--max-payload-bytes'],
   [/metadataMimeType/, '--metadata-mime-type'],
+  [/the data MIME type in the client's SETUP/, '--data-mime-type'],
+  // No flag sets the credit.
+  [/\. To take all that it sends.*/, ''],
   [/in the option params/, 'written in its place'],
   [/the option headers/, '--header'],
   [

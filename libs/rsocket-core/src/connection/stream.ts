@@ -280,7 +280,7 @@ export class Stream {
 
   private deliver(payload: Payload, complete: boolean): void {
     if (payloadBytes(payload) > this.host.limits.maxPayloadBytes) return this.onTooLarge();
-    if (this.granted === 0) return this.refuse(invalid('The peer sent more items than were requested'));
+    if (this.granted === 0) return this.refuse(beyondCredit(this.isRequester));
     if (this.granted !== UNBOUNDED) this.granted--;
     if (!this.opened) return this.accept(payload, complete);
     // A response counts as complete even without the flag.
@@ -313,6 +313,16 @@ export class Stream {
     if (!this.receiving) this.end(undefined);
     else if (this.kind === FrameType.REQUEST_CHANNEL) this.listener?.onSendingEnd();
   }
+}
+
+/** A requester's own call was sound, so its status must not say otherwise. */
+function beyondCredit(isRequester: boolean): RSocketError {
+  const fault = 'The peer sent more items than were requested: it ignores credit, which breaks the protocol';
+  if (!isRequester) return invalid(`${fault}. It must wait for REQUEST_N`);
+  return new RSocketError(`${fault}. To take all that it sends, set the option prefetch to ${UNBOUNDED}`, {
+    code: ErrorCode.INVALID,
+    status: 502,
+  });
 }
 
 /** Shared, since a cancel is routine and a stack trace is not cheap. */
