@@ -16,6 +16,9 @@ export interface Codec {
  */
 export type CallCodec = Omit<Codec, 'mimeType'>;
 
+/** A value that a type without structure cannot hold. Its message quotes nothing of the value. */
+export class UnfitValueError extends TypeError {}
+
 export const jsonCodec: Codec = {
   mimeType: MimeType.JSON,
   encode(value) {
@@ -29,7 +32,8 @@ export const jsonCodec: Codec = {
 export const textCodec: Codec = {
   mimeType: MimeType.TEXT,
   encode(value) {
-    if (typeof value === 'object') throw new TypeError('text/plain cannot hold an object: use JSON or CBOR');
+    if (typeof value === 'object')
+      {throw new UnfitValueError('text/plain cannot hold an object: use JSON or CBOR');}
     return (value as string | number | boolean).toString();
   },
   decode: decodeUtf8,
@@ -39,7 +43,7 @@ export const bytesCodec: Codec = {
   mimeType: MimeType.BYTES,
   encode(value) {
     if (isBytes(value) || typeof value === 'string') return value;
-    throw new TypeError(`${MimeType.BYTES} holds only a Uint8Array or a string: use JSON or CBOR`);
+    throw new UnfitValueError(`${MimeType.BYTES} holds only a Uint8Array or a string: use JSON or CBOR`);
   },
   decode: (bytes) => keepable(bytes),
 };

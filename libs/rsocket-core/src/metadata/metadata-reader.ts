@@ -2,6 +2,7 @@ import { invalid, messageOf } from '../errors.js';
 import { copy, decodeUtf8, plainView, sameBytes } from '../support/bytes.js';
 import { quote } from '../support/log.js';
 import { decodeComposite, type MetadataEntry } from './composite.js';
+import { inferEntries } from './inference.js';
 import { Metadata, NO_METADATA } from './metadata.js';
 import { MimeType } from './mime-types.js';
 import { MAX_ROUTE_BYTES, encodeRouting } from './routing.js';
@@ -44,24 +45,40 @@ export class MetadataReader {
 
   private parse(field: Uint8Array): Metadata {
     try {
-      return new Metadata(this.entriesOf(field), field);
+      return this.interpret(field);
     } catch (error) {
-      throw invalid(`The metadata is not valid ${quote(this.mimeType)}: ${messageOf(error)}`, error);
+      throw invalid(
+        `The metadata is not valid ${quote(this.mimeType)}: ${messageOf(error)}. ` +
+          "Send that layout, or change the metadata MIME type in the client's SETUP",
+        error,
+      );
     }
   }
 
-  private entriesOf(field: Uint8Array): readonly MetadataEntry[] {
+  private interpret(field: Uint8Array): Metadata {
     const { mimeType } = this;
     for (const extractor of this.extractors) {
       const entries = extractor.extract(field, mimeType);
-      if (entries) return entries;
+      if (entries) return new Metadata(entries, field);
     }
-    if (mimeType === MimeType.COMPOSITE) return decodeComposite(field);
+    if (mimeType === MimeType.COMPOSITE) return new Metadata(decodeComposite(field), field);
     const whole = { mimeType, content: field };
-    const isRoute = mimeType === MimeType.TEXT && field.length > 0 && field.length <= MAX_ROUTE_BYTES;
-    return isRoute
-      ? [whole, { mimeType: MimeType.ROUTING, content: encodeRouting([decodeUtf8(field)]) }]
-      : [whole];
+    if (mimeType === MimeType.TEXT && field.length > 0 && field.length <= MAX_ROUTE_BYTES) {
+      const routing = { mimeType: MimeType.ROUTING, content: encodeRouting([decodeUtf8(field)]) };
+      return new Metadata([whole, routing], field);
+    }
+    return withInferred(new Metadata([whole], field), inferEntries(field, mimeType));
+  }
+}
+
+/** The whole field stays the first entry, for those who read it as the SETUP declares it. */
+function withInferred(declared: Metadata, inferred: readonly MetadataEntry[]): Metadata {
+  if (inferred.length === 0) return declared;
+  try {
+    return new Metadata([...declared.entries, ...inferred], declared.bytes, declared);
+  } catch {
+    // The peer never said that it was composite, so it cannot be malformed.
+    return declared;
   }
 }
 

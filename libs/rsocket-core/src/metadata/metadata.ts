@@ -18,9 +18,11 @@ export class Metadata {
   // Truly private, so that logging a context prints no credentials.
   readonly #entries: readonly MetadataEntry[];
   readonly #bytes: Uint8Array | undefined;
+  readonly #declared: Metadata | undefined;
 
   /** Throws a RangeError for a malformed entry of a type that it reads. */
-  constructor(entries: readonly MetadataEntry[], bytes: Uint8Array | undefined) {
+  constructor(entries: readonly MetadataEntry[], bytes: Uint8Array | undefined, declared?: Metadata) {
+    this.#declared = declared;
     this.#entries = entries;
     this.#bytes = bytes;
     // A later entry replaces an earlier one, as in Spring.
@@ -40,6 +42,11 @@ export class Metadata {
   /** The whole field as it arrived. */
   get bytes(): Uint8Array | undefined {
     return this.#bytes;
+  }
+
+  /** @internal The field as the SETUP declares it, where these entries were inferred from its bytes. */
+  get declared(): Metadata | undefined {
+    return this.#declared;
   }
 
   /** The content of the first entry of this type. */

@@ -20,7 +20,7 @@ export interface Message {
 
 /** A SETUP or a request, whose data is decoded when first asked for. */
 export class ReceivedMessage implements Message {
-  readonly route: string | undefined;
+  route: string | undefined;
   codec: CallCodec | undefined;
   // Truly private, so that logging a message prints no password.
   #bytes: Uint8Array | undefined;
@@ -28,7 +28,7 @@ export class ReceivedMessage implements Message {
 
   constructor(
     protected readonly format: PayloadFormat,
-    readonly metadata: Metadata,
+    public metadata: Metadata,
     bytes: Uint8Array,
     private readonly senderLabels: boolean,
   ) {
@@ -57,6 +57,12 @@ export class ReceivedMessage implements Message {
     const codec = this.format.codecs.find(mimeType);
     if (codec) return decodeData(content, codec, undefined, undefined, false);
     return tryDecodeUtf8(content) ?? new Uint8Array(content);
+  }
+
+  /** Forgets the route and the entries that were inferred from the metadata's bytes. */
+  takeAsDeclared(): void {
+    this.metadata = this.metadata.declared ?? this.metadata;
+    this.route = this.metadata.route;
   }
 
   /** Lets go of the read that undecoded data is a view of. */

@@ -1,4 +1,4 @@
-import type { CallCodec, Codec, Codecs } from '../codecs/codec.js';
+import { UnfitValueError, type CallCodec, type Codec, type Codecs } from '../codecs/codec.js';
 import {
   RawPayload,
   decodeData,
@@ -8,13 +8,13 @@ import {
   labelOf,
   type DataType,
 } from '../codecs/data.js';
-import { invalid } from '../errors.js';
+import { RSocketError, invalid } from '../errors.js';
 import type { Content, Payload } from '../frames/frame.js';
 import type { MetadataEntry } from '../metadata/composite.js';
 import { MetadataReader, type MetadataExtractor } from '../metadata/metadata-reader.js';
 import { MetadataWriter, type Label, type MetadataParts } from '../metadata/metadata-writer.js';
 import type { Metadata } from '../metadata/metadata.js';
-import { essenceOf } from '../metadata/mime-types.js';
+import { MimeType, essenceOf } from '../metadata/mime-types.js';
 import { concat, copy, isBytes, keepable, toBytes } from '../support/bytes.js';
 import { quote } from '../support/log.js';
 
@@ -56,7 +56,11 @@ export class PayloadFormat {
     if (own) return { metadata: undefined, data: own.encode(value), label: undefined };
     if (isRawPayload(value)) return { metadata: value.metadata, data: value.data, label: undefined };
     const label = labelOf(value);
-    return { metadata: this.writer.forItem(label), data: encodeData(value, codec), label };
+    try {
+      return { metadata: this.writer.forItem(label), data: encodeData(value, codec), label };
+    } catch (error) {
+      throw error instanceof UnfitValueError ? this.unfit(value, codec, error) : error;
+    }
   }
 
   /** The metadata field of a request that carries `item`. */
@@ -92,6 +96,19 @@ export class PayloadFormat {
     // Data of a type that has no codec can still be read as bytes, and answered in the connection's type.
     const { dataMimeType } = metadata;
     return (dataMimeType && !isLabel(dataMimeType) && this.codecs.find(dataMimeType)) || this.codec;
+  }
+
+  /** The client chose the type, so this is not masked as a fault of the handler. */
+  private unfit(value: unknown, codec: Codec, cause: Error): RSocketError {
+    const [mimeType, setting] =
+      codec === this.codec
+        ? [this.dataMimeType, "the data MIME type in the client's SETUP"]
+        : [codec.mimeType, "the MIME type that the request's metadata names"];
+    const kind = value === null ? 'null' : typeof value === 'object' ? 'an object' : `a ${typeof value}`;
+    return new RSocketError(
+      `The data type ${quote(mimeType)} cannot hold ${kind}: use JSON or CBOR. Set ${setting} to ${MimeType.JSON}`,
+      { cause },
+    );
   }
 
   private itemType(field: Uint8Array): string | undefined {

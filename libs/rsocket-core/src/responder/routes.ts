@@ -1,7 +1,10 @@
 import { RSocketError } from '../errors.js';
+import { MimeType, essenceOf } from '../metadata/mime-types.js';
+import { ReceivedMessage } from '../payloads/message.js';
 import type { Interaction } from '../requester/requester.js';
 import { RoutePattern } from '../routing/route-pattern.js';
 import { Router, type RouteMatch } from '../routing/router.js';
+import type { Settings } from '../settings.js';
 import { quote } from '../support/log.js';
 import type { Handler, IncomingRequest, Responder } from '../types.js';
 
@@ -61,7 +64,8 @@ export class Routes implements Responder {
   }
 
   private readonly dispatch = (request: IncomingRequest): unknown => {
-    const matches = this.router.find(request.route ?? '');
+    let matches = this.router.find(request.route ?? '');
+    if (matches.length === 0 && request.metadata.declared) matches = this.findUnrouted(request);
     for (let i = 0; i < matches.length; i++) {
       const { pattern, params, value } = matches[i];
       const handler = handlerFor(value.responder, request.interaction);
@@ -83,6 +87,17 @@ export class Routes implements Responder {
   readonly requestStream = this.dispatch;
   readonly requestChannel = this.dispatch;
   readonly metadataPush = this.dispatch;
+
+  /** A handler of requests with no route also gets those whose inferred route nobody serves. */
+  private findUnrouted(request: IncomingRequest): readonly RouteMatch<Route>[] {
+    const matches = this.router.find('');
+    if (matches.length === 0 || !(request instanceof ReceivedMessage)) return [];
+    // An interceptor may have let the request in for its route, and so for no other handler.
+    const { settings } = request.connection as { settings?: Settings };
+    if (settings?.serverInterceptors.some((interceptor) => 'request' in interceptor) !== false) return [];
+    request.takeAsDeclared();
+    return matches;
+  }
 }
 
 function conflicts(a: Route, b: Route): boolean {
@@ -115,9 +130,13 @@ function notFound({ route, metadata, connection }: IncomingRequest): RSocketErro
     return new RSocketError(`No handler for the route ${quote(route)}`, { status: 404, details: { route } });
   }
   const types = metadata.entries.slice(0, 8).map((entry) => quote(entry.mimeType));
+  const remedy =
+    essenceOf(connection.metadataMimeType) === MimeType.COMPOSITE
+      ? ''
+      : `, and set the metadata MIME type in the client's SETUP to ${MimeType.COMPOSITE}`;
   return new RSocketError(
     `The request has no route. Its metadata type is ${quote(connection.metadataMimeType)}, and it holds ` +
-      `${types.join(', ') || 'nothing'}. Send a message/x.rsocket.routing.v0 entry in composite metadata`,
+      `${types.join(', ') || 'nothing'}. Send a message/x.rsocket.routing.v0 entry in composite metadata${remedy}`,
     { status: 404 },
   );
 }
