@@ -2,6 +2,7 @@ import { BaseRpcContext } from '@nestjs/microservices';
 import type { Connection, IncomingRequest, Interaction, Metadata, RouteParams } from 'nest-rsocket/core';
 import { RSocketConnection } from './connection.js';
 import { packetMetadataIn } from './packet-metadata.js';
+import type { HandledContract } from './contracts/parsing.js';
 
 const BRAND = Symbol.for('nest-rsocket.context');
 const NO_ARGS = Object.freeze([]) as [];
@@ -10,6 +11,8 @@ const NO_ARGS = Object.freeze([]) as [];
 export class RSocketContext extends BaseRpcContext<[]> {
   /** @internal Whether Nest has answered with an Observable, behind which the method may be yet to run. */
   isSubscribed = false;
+  /** @internal */
+  contract: HandledContract | undefined;
   readonly #connection: Connection;
   readonly #request: IncomingRequest | undefined;
 

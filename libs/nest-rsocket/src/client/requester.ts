@@ -27,8 +27,18 @@ export type RSocketClientEvents = {
   close: (reason: RSocketError) => void;
 };
 
+/** Tells `typed` what these calls return for a `value`, since a contract cannot name rxjs. */
+interface Returns {
+  value: unknown;
+  one: Observable<this['value']>;
+  many: RSocketStream<this['value']>;
+}
+
 /** The calls of an `RSocketClient`, and of `connection.client`, which calls the other way. */
 export abstract class RSocketRequester extends ClientProxy<RSocketClientEvents> {
+  /** Only a type. */
+  declare readonly '~returns'?: Returns;
+
   /** Narrowed here and not by the type argument, which would keep this class from being a plain `ClientProxy`. */
   override get status(): Observable<ClientStatus> {
     return super.status as Observable<ClientStatus>;

@@ -2,6 +2,7 @@ import { createParamDecorator, type ExecutionContext, type Type } from '@nestjs/
 import { PARAMTYPES_METADATA } from '@nestjs/common/constants.js';
 import { RSocketContext } from '../context.js';
 import { asDeclared, dataTypeOf, extrasOf, noteParameter, parametersOf } from '../handlers/description.js';
+import { parseInput } from '../contracts/parsing.js';
 import { InboundStream } from '../handlers/inbound.js';
 import { openNestSeams } from '../handlers/nest-seams.js';
 import { asData, type Role } from '../handlers/parameter-pipes.js';
@@ -70,8 +71,10 @@ export function Inbound(
   const all = itemClass ? checks : [itemClassOrCheck as ParameterCheck | undefined, ...checks];
   return (target, key, index) => {
     noteParameter(target, key!, { isChannel: true, ...(itemClass && { payloadClass: itemClass }) });
-    const read = ({ request }: RSocketContext, execution: ExecutionContext): InboundStream =>
-      InboundStream.of(request!, itemClass, extrasOf(execution.getHandler())?.payloadType);
+    const read = ({ request, contract }: RSocketContext, execution: ExecutionContext): InboundStream => {
+      const items = InboundStream.of(request!, itemClass, extrasOf(execution.getHandler())?.payloadType);
+      return contract ? items.transformed((item) => parseInput(contract, asDeclared(item, Buffer))) : items;
+    };
     parameter(read, 'body', undefined, all)(target, key, index);
   };
 }

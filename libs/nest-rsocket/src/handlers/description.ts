@@ -6,6 +6,7 @@ import {
   type Interaction,
   type Overflow,
 } from 'nest-rsocket/core';
+import type { HandledContract } from '../contracts/parsing.js';
 
 export type Served = Exclude<Interaction, 'metadata-push'>;
 
@@ -34,6 +35,7 @@ interface HandlerDescription {
   connectPattern?: string;
   /** Whether it applies to every RSocket server, whatever its transport id. */
   isForEveryServer?: boolean;
+  contract?: HandledContract;
   /** The declared type of the payload, or of a channel's items. */
   payloadClass?: unknown;
 }

@@ -9,6 +9,7 @@ import {
 } from 'nest-rsocket/core';
 import { isObservable } from 'rxjs';
 import { RSocketContext } from '../context.js';
+import { REFLECTION_ROUTE, reflect, refuseSharedRoutes } from '../contracts/reflection.js';
 import { logger } from '../logger.js';
 import { RSOCKET } from '../transport-id.js';
 import { asDeclared, type HandlerExtras } from './description.js';
@@ -81,13 +82,20 @@ export abstract class HandlerHost<E extends Events = Events, Status extends stri
   }
 
   /** @internal Throws for duplicate or ambiguous routes. */
-  protected compileHandlers(): Handlers {
+  protected compileHandlers(reflection = false): Handlers {
     const routes = new Routes();
     // Kept apart, or a `@ConnectPattern()`, which matches anything, would make every route a known one.
     const pushRoutes = new Routes();
     const connectRoutes = new Router<Registration>();
-    for (const group of this.handlers) {
-      const registration = group.length > 1 ? shareEvent(group.map(register)) : register(group[0]);
+    const registrations = this.handlers.map((group) =>
+      group.length > 1 ? shareEvent(group.map(register)) : register(group[0]),
+    );
+    refuseSharedRoutes(registrations);
+    if (reflection) {
+      const document = reflect(registrations);
+      routes.add(REFLECTION_ROUTE, { requestResponse: () => document }, 'the option reflection');
+    }
+    for (const registration of registrations) {
       const { pattern, serves, name } = registration;
       const handle = (request: IncomingRequest): unknown => this.handle(registration, request);
       const responder = Object.fromEntries(serves.map((interaction) => [interaction, handle]));
@@ -112,6 +120,7 @@ export abstract class HandlerHost<E extends Events = Events, Status extends stri
       ? undefined
       : asDeclared(request.read(registration.dataType), registration.payloadClass);
     const context = new RSocketContext(request.connection, request, registration.pattern, request.params);
+    context.contract = registration.contract;
     request.overflow = registration.overflow;
     if (this.endHook) request.onEnd(() => this.endHook!(this.transportId, context));
     return {

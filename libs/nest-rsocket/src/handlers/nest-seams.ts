@@ -9,6 +9,7 @@ import type { ListenerMetadataExplorer } from '@nestjs/microservices/listener-me
 import { ListenersController } from '@nestjs/microservices/listeners-controller.js';
 import { isObservable, throwError, type Observable } from 'rxjs';
 import { RSocketContext } from '../context.js';
+import { underContract } from '../contracts/under-contract.js';
 import { APPLICATION, JOIN, applicationIn, binding, isBridge } from '../module/bridge.js';
 import { RSOCKET, transportIdsInUse } from '../transport-id.js';
 import { descriptionIn, extrasOf, withParameters } from './description.js';
@@ -133,25 +134,29 @@ function ownResults(intercept: InterceptorsConsumer['intercept']): void {
     const request = context instanceof RSocketContext ? context.request : undefined;
     if (!request) return intercept.call(this, interceptors, args, instance, callback, next, type);
     const isHidden = interceptors?.length > 0 || (context as RSocketContext).isSubscribed;
+    const { contract } = context as RSocketContext;
     // Nest would only pass this on, through three more promise jobs.
-    if (!isHidden && !takesMany(request)) return next();
+    if (!isHidden && !takesMany(request))
+      return contract ? underContract(contract, request, args, next) : next();
 
-    const run = async (): Promise<unknown> => {
-      if (request.ended && request.signal.aborted) return undefined;
-      const result = await next();
-      // The core pulls a generator faster by itself. RSocketModule promises that filters see its errors.
-      const isWatched =
-        isHidden || isObservable(result) || descriptionIn(extrasOf(callback)).name !== undefined;
-      return isWatched ? forNest(result, request) : result;
-    };
-    const owned = (): Promise<unknown> => {
-      const outcome = run();
-      request.waitUntil(outcome.then(undefined, (error: unknown) => request.ended && request.fail(error)));
-      return outcome;
-    };
+    // The core pulls a generator faster by itself. RSocketModule promises that filters see its errors.
+    const isWatched = isHidden || contract || descriptionIn(extrasOf(callback)).name !== undefined;
     const watched = takesMany(request)
       ? interceptors?.map((one) => paceOf(request).around(one))
       : interceptors;
-    return intercept.call(this, watched, args, instance, callback, isHidden ? owned : run, type);
+    const through = (method: typeof next): Promise<unknown> => {
+      const run = async (): Promise<unknown> => {
+        if (request.ended && request.signal.aborted) return undefined;
+        const result = await method();
+        return isWatched || isObservable(result) ? forNest(result, request) : result;
+      };
+      const owned = (): Promise<unknown> => {
+        const outcome = run();
+        request.waitUntil(outcome.then(undefined, (error: unknown) => request.ended && request.fail(error)));
+        return outcome;
+      };
+      return intercept.call(this, watched, args, instance, callback, isHidden ? owned : run, type);
+    };
+    return contract ? underContract(contract, request, args, next, through) : through(next);
   };
 }

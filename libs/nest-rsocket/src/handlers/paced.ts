@@ -27,11 +27,15 @@ class Pace {
   }
 
   around(interceptor: NestInterceptor): NestInterceptor {
-    const noted = (items: Observable<unknown>): Observable<unknown> =>
-      new Observable((inlet) => (this.inlets.push(inlet), items.subscribe(inlet)));
     return {
-      intercept: (context, next) => interceptor.intercept(context, { handle: () => noted(next.handle()) }),
+      intercept: (context, next) =>
+        interceptor.intercept(context, { handle: () => this.noted(next.handle()) }),
     };
+  }
+
+  /** The same items. The operators that are piped from them count as interceptors. */
+  noted(items: Observable<unknown>): Observable<unknown> {
+    return new Observable((inlet) => (this.inlets.push(inlet), items.subscribe(inlet)));
   }
 
   /** An inner subscription adds itself to the subscriber behind its operator. */

@@ -1,5 +1,6 @@
 import type { MessageHandler } from '@nestjs/microservices';
 import type { CallCodec, DataType, Overflow, Responder } from 'nest-rsocket/core';
+import type { HandledContract } from '../contracts/parsing.js';
 import { dataTypeOf, descriptionIn, type HandlerExtras, type Served } from './description.js';
 
 type HandlerName = Exclude<keyof Responder, 'mapError'>;
@@ -30,6 +31,7 @@ export interface Registration {
   readonly payloadClass: unknown;
   readonly codec: CallCodec | undefined;
   readonly overflow: Overflow | undefined;
+  readonly contract: HandledContract | undefined;
   /** Whether it stands for several handlers, which read the payload themselves. */
   readonly isShared?: boolean;
 }
@@ -40,6 +42,7 @@ export function register(handler: NestHandler): Registration {
   const {
     name = 'a handler (import RSocketModule to see which)',
     connectPattern,
+    contract,
     payloadClass,
   } = descriptionIn(extras);
   const { interaction, overflow: policy = 'error', bufferSize, payloadType, codec } = extras;
@@ -67,9 +70,11 @@ export function register(handler: NestHandler): Registration {
     pattern,
     callback,
     serves: interactionsOf(handler, refuse),
-    dataType: payloadType ?? dataTypeOf(payloadClass),
-    payloadClass,
+    dataType: contract ? payloadType : (payloadType ?? dataTypeOf(payloadClass)),
+    // A schema may ask for a Buffer, which is a Uint8Array too.
+    payloadClass: contract ? Buffer : payloadClass,
     codec,
+    contract,
     overflow: policy === 'error' && bufferSize === undefined ? undefined : { policy, bufferSize },
   };
 }

@@ -24,6 +24,8 @@ export interface RSocketServerOptions extends Omit<ServerOptions, 'onConnection'
   url?: string | readonly string[];
   /** For several servers with different handlers. Default: `RSOCKET`. */
   transportId?: symbol;
+  /** Serves an AsyncAPI document of all handlers on the route `nest-rsocket.reflection`. Default: false. */
+  reflection?: boolean;
 }
 
 /** What a server's `status` emits. It is `connected` while it listens. */
@@ -138,8 +140,8 @@ export class RSocketServer
 
   private async start(): Promise<void> {
     const application = this.#application;
-    const { url = 'tcp://127.0.0.1:7878', ...given } = this.#options;
-    const { responder, onSetup } = this.compileHandlers();
+    const { url = 'tcp://127.0.0.1:7878', reflection, ...given } = this.#options;
+    const { responder, onSetup } = this.compileHandlers(reflection === true);
     this.warnOfSkippedChecks();
     const httpServer = given.httpServer ?? application?.httpServer();
     if ([url].flat().some((address) => address?.startsWith?.('/'))) this.closeWith(httpServer);

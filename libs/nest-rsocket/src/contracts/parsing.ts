@@ -1,0 +1,96 @@
+import type { AnyEndpoint, Schema } from 'nest-rsocket/contract';
+import { ErrorCode, RSocketError } from 'nest-rsocket/core';
+import { concatMap, defaultIfEmpty, defer, identity, tap, type Observable } from 'rxjs';
+
+/** A peer decides how many issues its input has, and how long its keys are. */
+const MAX_ISSUES = 20;
+const MAX_PATH = 12;
+const MAX_KEY = 50;
+const MAX_MESSAGE = 200;
+/** Items of an Observable that may wait for an async schema. */
+const MAX_WAITING = 10_000;
+
+type Verdict = Awaited<ReturnType<Schema['~standard']['validate']>>;
+type Issues = NonNullable<Verdict['issues']>;
+
+/** An endpoint, as one handler serves it. */
+export interface HandledContract {
+  readonly endpoint: AnyEndpoint;
+  readonly validateOutput: boolean;
+}
+
+/** The schema's value, or a promise of it if the schema is async. */
+function parse(schema: Schema, value: unknown, toError: (issues: Issues) => Error): unknown {
+  const conclude = (verdict: Verdict): unknown => {
+    if (verdict.issues) throw toError(verdict.issues);
+    return verdict.value;
+  };
+  const verdict = schema['~standard'].validate(value);
+  return 'then' in verdict ? Promise.resolve(verdict).then(conclude) : conclude(verdict);
+}
+
+function bounded(issues: Issues): { path: (string | number)[]; message: string }[] {
+  // Array.from, since a library's own kind of array may bring a toJSON along.
+  return Array.from(issues.slice(0, MAX_ISSUES), ({ path = [], message }) => ({
+    path: Array.from(path, (part) => (typeof part === 'object' ? part.key : part))
+      .slice(0, MAX_PATH)
+      .map((key) => (typeof key === 'number' ? key : String(key).slice(0, MAX_KEY))),
+    message: message.slice(0, MAX_MESSAGE),
+  }));
+}
+
+/** For a log, or a peer that reads no details. Some libraries quote the value, which may be a password. */
+function summary(issues: Issues): string {
+  return bounded(issues)
+    .map(
+      ({ path, message }) =>
+        `${path.length > 0 ? `${path.join('.')}: ` : ''}${message.replace(/\b(received|was) ["\d].*/is, '$1 …')}`,
+    )
+    .join('; ');
+}
+
+function badInput(issues: Issues): RSocketError {
+  const options = { code: ErrorCode.INVALID, status: 400, details: { issues: bounded(issues) } };
+  return new RSocketError(`Invalid input: ${summary(issues)}`, options);
+}
+
+/** No RSocketError, so that it is logged and masked. */
+function badOutput(issues: Issues): Error {
+  return new Error(`The result does not fit its contract: ${summary(issues)}`);
+}
+
+/** The payload, or one item of a channel. */
+export function parseInput({ endpoint }: HandledContract, value: unknown): unknown {
+  if (endpoint.input) return parse(endpoint.input, value, badInput);
+  return endpoint.interaction === 'channel' ? value : undefined;
+}
+
+/** The response, or one item. */
+export function parseOutput({ endpoint, validateOutput }: HandledContract, value: unknown): unknown {
+  const takesMany = endpoint.interaction === 'stream' || endpoint.interaction === 'channel';
+  // To a stream, no result is no item.
+  if (!validateOutput || (takesMany && value === undefined)) return value;
+  if (endpoint.output) return parse(endpoint.output, value, badOutput);
+  return takesMany ? value : undefined;
+}
+
+export function parseEachOutput(contract: HandledContract, items: Observable<unknown>): Observable<unknown> {
+  return defer(() => {
+    let waiting = 0;
+    const count = (): void => {
+      if (++waiting <= MAX_WAITING) return;
+      throw new RangeError(
+        `More than ${MAX_WAITING} items wait for an async schema. Return an async iterable, which can pause.`,
+      );
+    };
+    return items.pipe(
+      contract.endpoint.interaction === 'request-response' ? defaultIfEmpty(undefined) : identity,
+      tap(count),
+      concatMap((item) => {
+        const parsed = parseOutput(contract, item);
+        waiting--;
+        return parsed instanceof Promise ? parsed : [parsed];
+      }),
+    );
+  });
+}
