@@ -9,9 +9,9 @@ type Variables<Route> = Route extends `${string}{${infer Inside}}${infer Rest}`
     | Variables<Rest>
   : never;
 
-type VariablesArgument<Route, Names extends string = Variables<Route> & string> = [Names] extends [never]
-  ? []
-  : [variables: { readonly [Name in Names]: string | number | bigint | boolean }];
+type VariablesArgument<Route> = Route extends `${string}{${string}`
+  ? [variables: { readonly [Name in Variables<Route> & string]: string | number | bigint | boolean }]
+  : [];
 
 type InputArgument<E extends AnyEndpoint> = E['interaction'] extends 'channel'
   ? [source: Source<Taken<E['input'], unknown>>]
@@ -35,8 +35,12 @@ type ReturnsOf<Client> = Client extends { readonly '~returns'?: infer Own }
   : Returns;
 
 type Result<R, E extends AnyEndpoint> = E['interaction'] extends 'stream' | 'channel'
-  ? (R & { value: Wire<Given<E['output'], unknown>>; many: unknown })['many']
-  : (R & { value: Wire<Given<E['output'], void>>; one: unknown })['one'];
+  ? R & { value: Wire<Given<E['output'], unknown>> } extends { many: infer Many }
+    ? Many
+    : never
+  : R & { value: Wire<Given<E['output'], void>> } extends { one: infer One }
+    ? One
+    : never;
 
 /** The core's client, the browser's or Nest's, or the `client` of a connection. */
 interface Caller {
@@ -46,15 +50,18 @@ interface Caller {
   channel(route: string, source: Source, options?: CallOptions): unknown;
 }
 
+type Method<E, R> = E extends AnyEndpoint
+  ? [VariablesArgument<E['route']>, InputArgument<E>] extends [
+      infer A extends unknown[],
+      infer B extends unknown[],
+    ]
+    ? (...args: [...A, ...B, options?: Omit<CallOptions, 'params'>]) => Result<R, E>
+    : never
+  : never;
+
 /** A method for each endpoint. It takes the variables if any, the input if any, and call options. */
 export type Typed<C extends Contract, Client = unknown> = {
-  readonly [Name in keyof C]: (
-    ...args: [
-      ...VariablesArgument<C[Name]['route']>,
-      ...InputArgument<C[Name]>,
-      options?: Omit<CallOptions, 'params'>,
-    ]
-  ) => Result<ReturnsOf<Client>, C[Name]>;
+  readonly [Name in keyof C]: Method<C[Name], ReturnsOf<Client>>;
 };
 
 const METHODS = {

@@ -41,6 +41,8 @@ export class RuleTable {
     const known = routes.filter(({ pattern, isConnect }) => !(isConnect && pattern.matchesAll));
     this.connectPatterns = known.filter(({ isConnect }) => isConnect).map(({ pattern }) => pattern);
     const isHandled = (rule: RoutePattern): boolean =>
+      // The option `reflection` serves this one with no handler.
+      rule.text.startsWith('nest-rsocket.') ||
       known.some(({ pattern }) => rule.overlaps(pattern) || rule.covers(pattern) || pattern.covers(rule));
     for (const { matcher } of this.rules) {
       if (matcher.kind !== 'route' || matcher.spellings.some(isHandled)) continue;
