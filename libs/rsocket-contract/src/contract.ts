@@ -75,7 +75,7 @@ function endpoint(interaction: Kind, route: string, shape: Shape<Maybe, Maybe, E
   const { errors = {} } = shape;
   for (const schema of [shape.input, shape.output, ...Object.values(errors)]) {
     if (schema && !schema['~standard'])
-      throw new TypeError(`The route ${route} takes Standard Schemas, or unchecked().`);
+      {throw new TypeError(`The route ${route} takes Standard Schemas, or unchecked().`);}
   }
   const dataTypes: Partial<Record<string, [DataType?]>> = {};
   const made: Endpoint = {
@@ -151,7 +151,7 @@ export function contract<C extends Contract>(endpoints: C): C {
   for (const [name, { route, interaction }] of Object.entries(endpoints)) {
     if (!interaction) throw new TypeError(`${name} is no request(), event(), stream() or channel().`);
     if (names.has(route))
-      throw new TypeError(`${names.get(route)} and ${name} both have the route ${route}. Change one.`);
+      {throw new TypeError(`${names.get(route)} and ${name} both have the route ${route}. Change one.`);}
     names.set(route, name);
   }
   return endpoints;

@@ -43,7 +43,7 @@ export function refuseSharedRoutes(registrations: readonly Registration[]): void
         ? 'has two handlers'
         : 'is in two contracts';
     if (rival)
-      throw new TypeError(`The route '${pattern}' ${problem}: ${rival.name} and ${name}. Remove one.`);
+      {throw new TypeError(`The route '${pattern}' ${problem}: ${rival.name} and ${name}. Remove one.`);}
     byRoute.set(pattern, registration);
   }
 }

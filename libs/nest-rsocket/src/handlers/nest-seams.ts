@@ -137,7 +137,7 @@ function ownResults(intercept: InterceptorsConsumer['intercept']): void {
     const { contract } = context as RSocketContext;
     // Nest would only pass this on, through three more promise jobs.
     if (!isHidden && !takesMany(request))
-      return contract ? underContract(contract, request, args, next) : next();
+      {return contract ? underContract(contract, request, args, next) : next();}
 
     // The core pulls a generator faster by itself. RSocketModule promises that filters see its errors.
     const isWatched = isHidden || contract || descriptionIn(extrasOf(callback)).name !== undefined;
