@@ -1,6 +1,6 @@
 // A fresh Nest application that runs the README's example.
 import assert from 'node:assert/strict';
-import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { appendFileSync, cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { freePort } from '../free-port.mjs';
 import { RUNTIMES, run } from './tools.mjs';
@@ -33,9 +33,10 @@ export async function checkNestApplication(folder, { manager, source, nest }, ma
   for (const peer of Object.keys(manifest.peerDependencies).filter((peer) => !needed.includes(peer))) {
     assert(!existsSync(join(folder, 'node_modules', peer)), `The optional ${peer} was installed.`);
   }
-  // Jest has dependencies with install scripts, and works without them.
+  // Jest and esbuild bring install scripts, and work without them. The install above had no such leave.
+  if (manager === 'pnpm') appendFileSync(join(folder, 'pnpm-workspace.yaml'), 'strictDepBuilds: false\n');
   const tools = [`typescript@${typescript}`, '@types/node@20', 'jest', versioned('@nestjs/testing')];
-  run(folder, manager, 'add', '-D', '--ignore-scripts', ...tools);
+  run(folder, manager, 'add', '-D', ...tools);
   run(folder, process.execPath, 'node_modules/typescript/bin/tsc');
 
   runExample(folder, ...RUNTIMES.node, 'dist/main.js');
@@ -49,17 +50,7 @@ export function checkOtherRuntimes(folder) {
 
 /** Follows the manual's recipe, and runs each bundle in `outside`, where no node_modules is in reach. */
 export function checkBundles(folder, outside, manager) {
-  run(
-    folder,
-    manager,
-    'add',
-    '-D',
-    '--ignore-scripts',
-    'esbuild',
-    'passport',
-    'passport-jwt',
-    'jsonwebtoken',
-  );
+  run(folder, manager, 'add', '-D', 'esbuild', 'passport', 'passport-jwt', 'jsonwebtoken');
   writeFileSync(join(folder, 'bundle.mjs'), firstBlock('docs/runtimes.md', 'js'));
   cpSync(join(folder, 'dist/secured.js'), join(folder, 'dist/main.js'));
   mkdirSync(outside);
