@@ -35,7 +35,8 @@ export function useProgram() {
     for (const name of Object.keys(manifest.dependencies)) {
       fs.cpSync(resolve('node_modules', name), join(root, 'node_modules', name), { recursive: true });
     }
-    for (const name of ['forwarded', 'ipaddr.js']) {
+    // The real build embeds cbor-x.
+    for (const name of ['forwarded', 'ipaddr.js', 'cbor-x']) {
       fs.symlinkSync(resolve('node_modules', name), join(root, 'node_modules', name));
     }
   });
