@@ -3,6 +3,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { Client, type ClientInterceptor, type RSocketError, type Source } from 'nest-rsocket/core';
 import type { Command } from './flags.js';
 import { render } from './items.js';
+import { printReflection } from './reflection.js';
 import { readSettings, type Settings } from './settings.js';
 import { print } from './terminal.js';
 
@@ -28,10 +29,11 @@ export async function makeCall(command: Command, stop: AbortSignal): Promise<voi
 }
 
 async function interact(client: Client, command: Command, settings: Settings, end: CallEnd): Promise<void> {
-  const { interaction, format, take } = command;
+  const { interaction, format, take, flags } = command;
   const { data, call } = settings;
-  const route = command.flags.route ?? null;
+  const route = flags.route ?? null;
   await client.connect();
+  if (flags.list || flags.asyncapi) return printReflection(client, call, flags.list ? 'list' : 'asyncapi');
   if (interaction === 'fire-and-forget') return client.emit(route, data, call);
   if (interaction === 'metadata-push') {
     return client.metadataPush(call.metadata ?? [], { ...call, route: route ?? undefined });

@@ -16,6 +16,8 @@ const OPTIONS = {
   fnf: SWITCH,
   'metadata-push': SWITCH,
   take: TEXT,
+  list: SWITCH,
+  asyncapi: SWITCH,
   user: { ...TEXT, short: 'u' },
   token: TEXT,
   'auth-per-request': SWITCH,
@@ -117,7 +119,8 @@ function checkCombination({ protocol, username, password }: URL, flags: Flags): 
   const given = (...names: (keyof Flags)[]): string[] =>
     names.filter((name) => name in flags).map((name) => `--${name}`);
   const alternatives = [
-    given('stream', 'channel', 'fnf', 'metadata-push'),
+    given('list', 'asyncapi', 'stream', 'channel', 'fnf', 'metadata-push'),
+    ...(['route', 'data', 'data-binary', 'format'] as const).map((name) => given('list', 'asyncapi', name)),
     given('data', 'data-binary', 'metadata-push'),
     given('data-binary', 'channel'),
     given('user', 'token'),

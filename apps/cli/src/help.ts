@@ -18,6 +18,10 @@ Interaction (default: request-response)
       --metadata-push               Push --metadata and --route
       --take <count>                Cancel a stream or a channel after this many items
 
+Reflection (in place of a request; the server needs the option reflection: true)
+      --list                        Print each route with its interactions and description
+      --asyncapi                    Print the server's AsyncAPI document as JSON
+
 Credentials
   -u, --user <name:password>        Simple authentication. Default: $RSOCKET_USER
       --token <value>               A bearer token. Default: $RSOCKET_TOKEN
