@@ -46,7 +46,7 @@ describe('the radar', () => {
     const positions = [9_000, -1].map((altitude) => ({ id: 'AF1240', altitude }));
     await expect(all(client.channel('radar.track', positions))).rejects.toMatchObject({
       status: 400,
-      message: 'altitude must not be less than 0',
+      details: { issues: [{ path: ['altitude'], message: expect.stringContaining('>=0') }] },
     });
     expect(await all(client.send('radar.AF1240'))).toEqual([{ id: 'AF1240', altitude: 9_000 }]);
   });

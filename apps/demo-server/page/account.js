@@ -2,17 +2,17 @@ import { byId, element, show } from './dom.js';
 
 const TIMEOUT = 10_000;
 
-export function offerSignIn(client) {
+export function offerSignIn(api) {
   /** Sent with each call that needs it, since the connection itself is anonymous. */
   let options;
 
   async function signIn() {
     const credentials = { username: byId('username').value, password: byId('password').value };
-    const { accessToken } = await client.send('signin.v1', credentials, { timeout: TIMEOUT });
+    const { accessToken } = await api.signIn(credentials, { timeout: TIMEOUT });
     options = { auth: { token: accessToken }, timeout: TIMEOUT };
-    const { name, roles } = await client.send('info.v1', undefined, options);
+    const { name, roles } = await api.info(options);
     const staff = [];
-    for await (const employee of client.stream('list.v1', undefined, options)) {
+    for await (const employee of api.list(options)) {
       staff.push(element('li', employee.name));
     }
     show('user', `${name} (${roles.join(', ')})`);
@@ -23,7 +23,7 @@ export function offerSignIn(client) {
 
   async function signOut() {
     showAccount(false);
-    await client.emit('signout.v1', undefined, options);
+    await api.signOut(options);
   }
 
   byId('sign-in').addEventListener('submit', reporting(signIn));

@@ -1,5 +1,7 @@
 /* global location */
+import { typed } from 'nest-rsocket/contract';
 import { Client } from 'nest-rsocket/core';
+import { auth, radar, staff } from '../../demo-contract/src/index.js';
 import { offerSignIn } from './account.js';
 import { byId, show } from './dom.js';
 import { sweep } from './sweep.js';
@@ -7,13 +9,14 @@ import { track } from './track.js';
 
 const url = `${location.origin.replace(/^http/, 'ws')}/rsocket`;
 const client = new Client(url, { reconnect: { initial: true } });
+const api = typed(client, { ...radar, ...auth, ...staff });
 let session;
 
 /** Streams end with their connection, so each new one opens them again. */
 function openStreams(signal) {
   for (const [name, run] of Object.entries({ sweep, track })) {
     show(`${name}-error`, '');
-    run(client, signal).catch((error) => signal.aborted || show(`${name}-error`, error.message));
+    run(api, signal).catch((error) => signal.aborted || show(`${name}-error`, error.message));
   }
 }
 
@@ -26,5 +29,5 @@ client.onStatus((status, reason) => {
   session = new AbortController();
   openStreams(session.signal);
 });
-offerSignIn(client);
+offerSignIn(api);
 await client.connect();

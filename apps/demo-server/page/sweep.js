@@ -7,10 +7,10 @@ const demand = labelledSlider('demand', (rate) => (rate > 0 ? `${rate} per secon
 const rows = new Map();
 
 /** Credit goes back to the server as this loop reads, so the loop's pace is the demand. */
-export async function sweep(client, signal) {
+export async function sweep(api, signal) {
   let read = 0;
-  for await (const blip of client.stream('radar.sweep', { below: CEILING }, { prefetch: PREFETCH, signal })) {
-    const { blips } = await client.send('radar.station', undefined, { signal });
+  for await (const blip of api.sweep({ below: CEILING }, { prefetch: PREFETCH, signal })) {
+    const { blips } = await api.station({ signal });
     draw(blip);
     show('read', ++read);
     show('made', blips);

@@ -5,7 +5,7 @@ const LOG_LINES = 5;
 
 const slider = labelledSlider('altitude', feet);
 
-export async function track(client, signal) {
+export async function track(api, signal) {
   const unanswered = [];
 
   /** The channel pulls a position only when it has credit, so moves in between merge into one. */
@@ -20,7 +20,7 @@ export async function track(client, signal) {
 
   slider.disabled = false;
   try {
-    for await (const advice of client.channel('radar.track', positions(), { signal })) {
+    for await (const advice of api.track(positions(), { signal })) {
       log(unanswered.shift(), advice);
     }
   } finally {

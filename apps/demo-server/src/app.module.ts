@@ -1,12 +1,8 @@
-import { Module, ValidationPipe } from '@nestjs/common';
-import { APP_PIPE } from '@nestjs/core';
+import { Module } from '@nestjs/common';
 import { RSocketModule } from 'nest-rsocket';
 import { AuthModule } from './auth/auth.module.js';
 import { RadarModule } from './radar/radar.module.js';
 import { StaffModule } from './staff/staff.module.js';
 
-@Module({
-  imports: [RSocketModule, AuthModule, RadarModule, StaffModule],
-  providers: [{ provide: APP_PIPE, useValue: new ValidationPipe({ whitelist: true }) }],
-})
+@Module({ imports: [RSocketModule, AuthModule, RadarModule, StaffModule] })
 export class AppModule {}

@@ -21,7 +21,11 @@ export async function startDemo(
     // A browser keeps spare sockets open, which would hold up the shutdown.
     forceCloseConnections: true,
   });
-  const server = new RSocketServer({ url: [`tcp://${host}:${tcpPort}`, '/rsocket'], gracePeriod: 1000 });
+  const server = new RSocketServer({
+    url: [`tcp://${host}:${tcpPort}`, '/rsocket'],
+    gracePeriod: 1000,
+    reflection: true,
+  });
   app.useStaticAssets(pageDirectory);
   app.connectMicroservice({ strategy: server }, { inheritAppConfig: true });
   await app.startAllMicroservices();

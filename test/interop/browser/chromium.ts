@@ -16,6 +16,12 @@ export const BROWSER_ENTRY = join(
   exports['./core'].browser.default.replace(/dist\/esm\/(.*)\.js$/, '$1.ts'),
 );
 
+/** As esbuild's `alias`, it gives a page the sources in place of the built package. */
+export const PAGE_IMPORTS = {
+  'nest-rsocket/core': BROWSER_ENTRY,
+  'nest-rsocket/contract': join(ROOT, 'libs/rsocket-contract/src/index.ts'),
+};
+
 /** With these, Chromium connects to nothing but the tests' own servers. */
 const FLAGS = [
   '--disable-gpu',

@@ -5,7 +5,7 @@ import { bundlePage } from '../../../apps/demo-server/bundle-page.mjs';
 import { RadarService } from '../../../apps/demo-server/src/radar/radar.service.js';
 import { StaffService } from '../../../apps/demo-server/src/staff/staff.service.js';
 import { startDemo } from '../../../apps/demo-server/src/start.js';
-import { BROWSER_ENTRY, usePage } from './chromium.js';
+import { PAGE_IMPORTS, usePage } from './chromium.js';
 
 const tab = usePage();
 const pageDirectory = mkdtempSync(join(tmpdir(), 'demo-page-'));
@@ -20,7 +20,7 @@ async function signIn(password) {
   await tab.page.getByRole('button', { name: 'Sign in' }).click();
 }
 
-beforeAll(() => bundlePage(pageDirectory, { 'nest-rsocket/core': BROWSER_ENTRY }));
+beforeAll(() => bundlePage(pageDirectory, PAGE_IMPORTS));
 afterAll(() => rmSync(pageDirectory, { recursive: true }));
 beforeEach(async () => {
   app = await start(0);

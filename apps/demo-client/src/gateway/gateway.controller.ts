@@ -10,9 +10,11 @@ import {
   Post,
   UseFilters,
 } from '@nestjs/common';
+import type { Input } from 'nest-rsocket/contract';
 import type { Tokens } from 'nest-rsocket/security';
 import { toArray, type Observable } from 'rxjs';
-import { StaffApi, type Account, type Employee, type Token } from '../staff/staff.api.js';
+import type { Account, auth, Employee, staff } from '../../../demo-contract/src/index.js';
+import { StaffApi, type Token } from '../staff/staff.api.js';
 import { BearerToken } from './bearer-token.decorator.js';
 import { StatusFilter } from './status.filter.js';
 
@@ -24,13 +26,13 @@ export class GatewayController {
 
   @Post('signin')
   @HttpCode(HttpStatus.OK)
-  signIn(@Body() credentials: unknown): Promise<Tokens> {
+  signIn(@Body() credentials: Input<typeof auth.signIn>): Promise<Tokens> {
     return this.staff.signIn(credentials);
   }
 
   @Post('refresh')
   @HttpCode(HttpStatus.OK)
-  refresh(@Body() request: unknown): Promise<Tokens> {
+  refresh(@Body() request: Input<typeof auth.refresh>): Promise<Tokens> {
     return this.staff.refresh(request);
   }
 
@@ -53,7 +55,7 @@ export class GatewayController {
   }
 
   @Post('staff')
-  hire(@BearerToken() token: Token, @Body() candidate: unknown): Promise<Employee> {
+  hire(@BearerToken() token: Token, @Body() candidate: Input<typeof staff.hire>): Promise<Employee> {
     return this.staff.hire(token, candidate);
   }
 

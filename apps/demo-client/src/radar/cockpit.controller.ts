@@ -1,10 +1,11 @@
 import { Controller } from '@nestjs/common';
-import { MessagePattern } from '@nestjs/microservices';
+import { Handle } from 'nest-rsocket';
+import { cockpit } from '../../../demo-contract/src/index.js';
 
 /** Answers the server's requests. */
 @Controller()
 export class CockpitController {
-  @MessagePattern('cockpit.fuel')
+  @Handle(cockpit.fuel)
   minutesOfFuel(): number {
     return 25;
   }

@@ -1,17 +1,19 @@
 import { Controller } from '@nestjs/common';
-import { Ctx, EventPattern, MessagePattern, Payload } from '@nestjs/microservices';
+import { Ctx, Payload } from '@nestjs/microservices';
 import {
   ConnectPattern,
+  Handle,
   Inbound,
   MetadataParam,
   RouteParam,
   RSocketContext,
   RSocketStream,
 } from 'nest-rsocket';
+import { typed, type Output } from 'nest-rsocket/contract';
 import { firstValueFrom } from 'rxjs';
-import { AreaDto, PositionDto } from './radar.dto.js';
+import { cockpit, radar, type Area, type Position, type Station } from '../../../demo-contract/src/index.js';
 import { RadarService } from './radar.service.js';
-import { StationsService, type Station } from './stations.service.js';
+import { StationsService } from './stations.service.js';
 
 const SAFE_ALTITUDE = 3_000;
 const MIN_FUEL_MINUTES = 30;
@@ -23,21 +25,21 @@ export class RadarController {
     private readonly stations: StationsService,
   ) {}
 
-  /** Request-response. The exact routes below are more specific, so they win over this pattern. */
-  @MessagePattern('radar.{id}')
-  find(@RouteParam('id') id: string): PositionDto {
+  /** Request-response. */
+  @Handle(radar.find)
+  find(@RouteParam('id') id: string): Position {
     return this.radar.find(id);
   }
 
   /** Fire-and-forget. */
-  @EventPattern('radar.ping')
-  ping(@Payload() position: PositionDto): void {
+  @Handle(radar.ping)
+  ping(@Payload() position: Position): void {
     this.radar.move(position);
   }
 
   /** A stream that turns for as long as the area holds aircraft, and only as fast as the client reads. */
-  @MessagePattern('radar.sweep')
-  async *sweep(@Payload() area: AreaDto, @Ctx() context: RSocketContext): AsyncGenerator<PositionDto> {
+  @Handle(radar.sweep)
+  async *sweep(@Payload() area: Area, @Ctx() context: RSocketContext): AsyncGenerator<Position> {
     const station = this.stations.of(context.connection);
     station.sweeps++;
     try {
@@ -53,8 +55,8 @@ export class RadarController {
   }
 
   /** A channel. Each position is validated as it is read. */
-  @MessagePattern('radar.track')
-  async *track(@Inbound(PositionDto) positions: RSocketStream<PositionDto>): AsyncGenerator<string> {
+  @Handle(radar.track)
+  async *track(@Inbound() positions: RSocketStream<Position>): AsyncGenerator<Output<typeof radar.track>> {
     for await (const position of positions) {
       this.radar.move(position);
       yield position.altitude < SAFE_ALTITUDE ? 'climb' : 'maintain';
@@ -62,20 +64,20 @@ export class RadarController {
   }
 
   /** Calls the client back, over the connection that the client opened. */
-  @MessagePattern('radar.land')
+  @Handle(radar.land)
   async land(@Ctx() context: RSocketContext): Promise<string> {
-    const { client } = context.connection;
-    const minutes = await firstValueFrom(client.send<number>('cockpit.fuel', undefined, { timeout: 5_000 }));
+    const caller = typed(context.connection.client, cockpit);
+    const minutes = await firstValueFrom(caller.fuel({ timeout: 5_000 }));
     return `${minutes} minutes of fuel: ${minutes < MIN_FUEL_MINUTES ? 'cleared to land' : 'hold'}`;
   }
 
-  /** Metadata push. */
+  /** Metadata push, which a contract does not describe. */
   @ConnectPattern('radar.tune')
   tune(@MetadataParam('text/x.frequency') frequency: string, @Ctx() context: RSocketContext): void {
     this.stations.of(context.connection).frequency = frequency;
   }
 
-  @MessagePattern('radar.station')
+  @Handle(radar.station)
   station(@Ctx() context: RSocketContext): Station {
     return this.stations.of(context.connection);
   }

@@ -1,12 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { RSocketConnection } from 'nest-rsocket';
-
-export interface Station {
-  frequency?: string;
-  /** How many blips the sweeps have made for it. */
-  blips: number;
-  sweeps: number;
-}
+import type { Station } from '../../../demo-contract/src/index.js';
 
 /** What the radar knows of each connected client. An entry goes with its connection. */
 @Injectable()

@@ -1,8 +1,10 @@
 import { Controller } from '@nestjs/common';
-import { MessagePattern, Payload } from '@nestjs/microservices';
+import { Payload } from '@nestjs/microservices';
+import { Handle } from 'nest-rsocket';
+import type { Input } from 'nest-rsocket/contract';
 import { CurrentUser, Principal, Roles } from 'nest-rsocket/security';
-import { FireDto, HireDto } from './staff.dto.js';
-import { StaffService, type Employee } from './staff.service.js';
+import { staff, type Account, type Employee } from '../../../demo-contract/src/index.js';
+import { StaffService } from './staff.service.js';
 
 /** Shows both ways to ask for a role: `@Roles` here, and for `hire.v1` and `fire.v1` a rule in AuthModule. */
 @Controller()
@@ -10,24 +12,24 @@ export class StaffController {
   constructor(private readonly staff: StaffService) {}
 
   @Roles('USER', 'ADMIN')
-  @MessagePattern('info.v1')
-  info(@CurrentUser() { name, roles }: Principal): Pick<Principal, 'name' | 'roles'> {
+  @Handle(staff.info)
+  info(@CurrentUser() { name, roles }: Principal): Account {
     return { name, roles };
   }
 
   @Roles('USER', 'ADMIN')
-  @MessagePattern('list.v1')
+  @Handle(staff.list)
   async *list(): AsyncGenerator<Employee> {
     yield* this.staff.all();
   }
 
-  @MessagePattern('hire.v1')
-  hire(@Payload() { name }: HireDto): Employee {
+  @Handle(staff.hire)
+  hire(@Payload() { name }: Input<typeof staff.hire>): Employee {
     return this.staff.hire(name);
   }
 
-  @MessagePattern('fire.v1')
-  fire(@Payload() { id }: FireDto): Employee {
+  @Handle(staff.fire)
+  fire(@Payload() { id }: Input<typeof staff.fire>): Employee {
     return this.staff.fire(id);
   }
 }

@@ -1,9 +1,5 @@
 import { ConflictException, Injectable, NotFoundException } from '@nestjs/common';
-
-export interface Employee {
-  id: number;
-  name: string;
-}
+import type { Employee } from '../../../demo-contract/src/index.js';
 
 const MAX_STAFF = 100;
 
