@@ -26,6 +26,7 @@ const PLACES: Record<string, [where: string, prefix?: string]> = {
   CallOptions: ['Call'],
   MetadataPushOptions: ['Push'],
   RSocketHandlerOptions: ['Handler'],
+  HandleOptions: ['@Handle'],
   RSocketSecurityOptions: ['Security'],
   RSocketSecurityAsyncOptions: ['Security'],
   RoleOptions: ['Security'],
