@@ -61,7 +61,8 @@ const types = readdirSync('libs', { recursive: true, encoding: 'utf8' })
       .statements,
   ])
   .filter(ts.isInterfaceDeclaration)
-  .filter(({ name }) => name.text.endsWith('Options') || name.text in PLACES)
+  // A bare `Options` is local to its file.
+  .filter(({ name }) => /.Options$/.test(name.text) || name.text in PLACES)
   // The handlers have an internal type of the same name as the client module's.
   .filter((type) => !type.getSourceFile().fileName.endsWith('registration.ts'));
 
