@@ -47,6 +47,16 @@ export class RSocketContext extends BaseRpcContext<[]> {
     return (this.#request ?? this.#connection).signal;
   }
 
+  /** The position that a recovering stream goes on from. It is the caller's text. */
+  get lastPosition(): string | undefined {
+    return this.#request?.lastPosition;
+  }
+
+  /** Tells a recovering reader where the stream begins, so that a loss before its first item leaves no gap. */
+  checkpoint(position: string): void {
+    this.#request?.checkpoint(position);
+  }
+
   get connection(): RSocketConnection {
     return RSocketConnection.of(this.#connection);
   }

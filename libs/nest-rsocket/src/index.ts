@@ -4,7 +4,9 @@ export {
   RSocketError,
   RawPayload,
   concurrencyLease,
+  tracked,
   type CallOptions,
+  type Tracked,
 } from 'nest-rsocket/core';
 export { RSocketClient, type RSocketClientOptions } from './client/client.js';
 export {
@@ -23,6 +25,7 @@ export type { RSocketHandlerOptions } from './handlers/description.js';
 export { RSocketConnections } from './module/connections.js';
 export { RSocketExtensions, type RSocketExtension } from './module/extensions.js';
 export { RSocketModule } from './module/rsocket.module.js';
+export type { RedisConnectionOptions } from './redis/connection-options.js';
 export {
   RSocketServer,
   type RSocketServerEvents,
@@ -31,3 +34,14 @@ export {
 } from './server/server.js';
 export { RSocketStream } from './stream.js';
 export { RSOCKET } from './transport-id.js';
+
+// Shared by the package's other entry points, and left out of its declarations.
+
+/** @internal */
+export { optionalPeer } from './optional-peer.js';
+/** @internal */
+export { checkConnectionOptions } from './redis/connection-options.js';
+/** @internal */
+export { RedisLink } from './redis/redis-link.js';
+/** @internal */
+export { NoAnswer, within } from './redis/time-limit.js';

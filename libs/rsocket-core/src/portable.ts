@@ -8,6 +8,9 @@ export { RawPayload, type DataType } from './codecs/data.js';
 export { ErrorCode, RSocketError, type RSocketErrorOptions } from './errors.js';
 export type { Overflow } from './flow/outlet.js';
 export { isSequence, sourceOf, type ItemSource } from './flow/source.js';
+export { isTracked, tracked, type Tracked } from './flow/tracked.js';
+/** @internal */
+export { TRACK_FROM } from './flow/tracked.js';
 export { concurrencyLease, type LeasePolicy, type Lessee } from './lease/lease-policy.js';
 export type { Limits } from './limits.js';
 export { decodeCredentials, type Credentials } from './metadata/authentication.js';
@@ -18,13 +21,8 @@ export { MimeType } from './metadata/mime-types.js';
 export { encodeRouting } from './metadata/routing.js';
 export type { Message } from './payloads/message.js';
 export type { MetadataInit } from './payloads/payload-format.js';
-export type {
-  Auth,
-  CallOptions,
-  Interaction,
-  MetadataPushOptions,
-  Requester,
-} from './requester/requester.js';
+export type { Auth, CallOptions, Interaction } from './requester/call-plan.js';
+export type { MetadataPushOptions, Requester } from './requester/requester.js';
 export { Routes } from './responder/routes.js';
 export { RoutePattern, type RouteParams } from './routing/route-pattern.js';
 export { Router, type RouteMatch } from './routing/router.js';

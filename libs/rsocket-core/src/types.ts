@@ -4,10 +4,12 @@ import type { CallCodec } from './codecs/codec.js';
 import type { DataType } from './codecs/data.js';
 import type { RSocketError } from './errors.js';
 import type { Overflow } from './flow/outlet.js';
+import type { ItemSource } from './flow/source.js';
 import type { MetadataEntry } from './metadata/composite.js';
 import type { Metadata } from './metadata/metadata.js';
 import type { Message } from './payloads/message.js';
-import type { CallOptions, Interaction, Requester } from './requester/requester.js';
+import type { CallOptions, Interaction } from './requester/call-plan.js';
+import type { Requester } from './requester/requester.js';
 import type { RouteParams } from './routing/route-pattern.js';
 import type { Peer } from './transports/transport.js';
 
@@ -56,6 +58,12 @@ export interface IncomingRequest extends Message {
   readonly ended: boolean;
   /** For interceptors to keep state in. */
   readonly locals: Record<PropertyKey, unknown>;
+  /** The position that a recovering stream goes on from. It is the peer's text. */
+  readonly lastPosition: string | undefined;
+  /** Tells a recovering reader where the stream begins, so that a loss before its first item leaves no gap. */
+  checkpoint(position: string): void;
+  /** @internal The items of a handler's result. */
+  sourceOf(result: unknown): ItemSource | undefined;
   /** A channel's items, the first included. They can be read once. */
   items(type?: DataType): AsyncIterableIterator<unknown>;
   /** Whether an item made now would be sent at once. */

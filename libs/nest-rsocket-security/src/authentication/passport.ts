@@ -1,8 +1,8 @@
 import type { KeyObject } from 'node:crypto';
+import { optionalPeer } from 'nest-rsocket';
 import { RSocketError } from 'nest-rsocket/core';
 import type { Strategy } from 'passport';
 import { invalidCredentials } from '../errors.js';
-import { optionalPeer } from '../support/optional-peer.js';
 import type { JwtAlgorithm, JwtOptions } from './jwt-options.js';
 import { REFUSALS } from './jwt-token.js';
 

@@ -1,4 +1,4 @@
-import { isSequence, sourceOf, type ItemSource } from 'nest-rsocket/core';
+import { TRACK_FROM, isSequence, isTracked, sourceOf, tracked, type ItemSource } from 'nest-rsocket/core';
 import {
   EMPTY,
   concatMap,
@@ -64,6 +64,28 @@ export function guardStream(
   scope: Scope | undefined,
   check?: ItemCheck,
 ): unknown {
+  const guarded = guardItems(stream, scope, check && ofValue(check));
+  const track = Reflect.get(stream, TRACK_FROM) as ((relay: unknown) => Sequence) | undefined;
+  return track
+    ? Object.assign(guarded, { [TRACK_FROM]: (relay: unknown) => guardStream(track(relay), scope, check) })
+    : guarded;
+}
+
+/** A policy sees an item's value, and what it puts in its place keeps the position. */
+function ofValue(check: ItemCheck): ItemCheck {
+  return (item) => {
+    if (!isTracked(item)) return check(item);
+    return after(check(item.value), (verdict) =>
+      typeof verdict === 'object' ? { instead: tracked(item.position, verdict.instead) } : verdict,
+    );
+  };
+}
+
+function guardItems(
+  stream: Observable<unknown> | Sequence,
+  scope: Scope | undefined,
+  check?: ItemCheck,
+): object {
   if (!isObservable(stream)) {
     return Symbol.asyncIterator in stream
       ? guardAsync(stream, scope, check)

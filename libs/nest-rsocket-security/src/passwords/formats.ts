@@ -1,6 +1,6 @@
+import { optionalPeer } from 'nest-rsocket';
 import { createHash, pbkdf2, randomBytes, scrypt, timingSafeEqual } from 'node:crypto';
 import { promisify } from 'node:util';
-import { optionalPeer } from '../support/optional-peer.js';
 
 /** Checks the passwords of one `{id}`. Register your own under `simple.encoders`. */
 export interface PasswordEncoder {

@@ -1,6 +1,6 @@
+import { NoAnswer, within } from 'nest-rsocket';
 import { quote, type Logger, type RSocketError } from 'nest-rsocket/core';
 import { cannotVerify } from '../errors.js';
-import { NoAnswer, within } from '../redis/time-limit.js';
 import type { TokenStore, TokenStoreListener } from './token-store.js';
 
 const TIMEOUT = 5000;

@@ -1,5 +1,4 @@
-import { checkConnectionOptions, type RedisConnectionOptions } from '../redis/connection-options.js';
-import { RedisLink } from '../redis/redis-link.js';
+import { checkConnectionOptions, type RedisConnectionOptions, RedisLink } from 'nest-rsocket';
 import { logger } from '../support/logger.js';
 import { deserialize, ownerOf, serialize } from './redis-records.js';
 import type { TokenFamily, TokenStore, TokenStoreListener } from './token-store.js';

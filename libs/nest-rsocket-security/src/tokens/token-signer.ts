@@ -8,6 +8,7 @@ import {
   sign,
   type KeyObject,
 } from 'node:crypto';
+import { optionalPeer } from 'nest-rsocket';
 import { toList } from '../authentication/claims.js';
 import {
   algorithmsFor,
@@ -16,7 +17,6 @@ import {
   type JwtOptions,
 } from '../authentication/jwt-options.js';
 import { invalidCredentials } from '../errors.js';
-import { optionalPeer } from '../support/optional-peer.js';
 import type { TokenFamily, TokenStore } from './token-store.js';
 
 export const FAMILY_CLAIM = 'token_family';

@@ -1,6 +1,7 @@
 import { ClientProxy, type MsPattern, type ReadPacket, type WritePacket } from '@nestjs/microservices';
 import {
   MimeType,
+  TRACK_FROM,
   type CallOptions,
   type ClientStatus,
   type MetadataInit,
@@ -105,12 +106,16 @@ export abstract class RSocketRequester extends ClientProxy<RSocketClientEvents> 
     data: unknown,
     options?: CallOptions,
   ): RSocketStream<Item> {
-    const iterate = (): AsyncIterator<Item> => {
+    const open = (): AsyncIterable<Item> => {
       const packet = this.#dispatched(route, data, options);
-      const items = this.requester[kind]<Item>(this.routeOf(route), packet.data as Source, packet.options);
-      return items[Symbol.asyncIterator]();
+      return this.requester[kind]<Item>(this.routeOf(route), packet.data as Source, packet.options);
     };
-    return new RSocketStream(iterate, (subscriber) => this.#call(kind, route, data, options, subscriber));
+    const items = new RSocketStream(
+      () => open()[Symbol.asyncIterator](),
+      (subscriber) => this.#call(kind, route, data, options, subscriber),
+    );
+    const track = (relay: unknown): unknown => (Reflect.get(open(), TRACK_FROM) as typeof track)(relay);
+    return kind === 'stream' ? Object.assign(items, { [TRACK_FROM]: track }) : items;
   }
 
   #call<T>(

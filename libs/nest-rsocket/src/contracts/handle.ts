@@ -1,5 +1,6 @@
 import { MessagePattern } from '@nestjs/microservices';
 import type { AnyEndpoint, Output } from 'nest-rsocket/contract';
+import type { Tracked } from 'nest-rsocket/core';
 import type { Observable } from 'rxjs';
 import { describeHandler, type RSocketHandlerOptions } from '../handlers/description.js';
 import { RSOCKET } from '../transport-id.js';
@@ -12,7 +13,7 @@ export interface HandleOptions extends Pick<RSocketHandlerOptions, 'overflow' | 
   transportId?: symbol;
 }
 
-type Items<T> = AsyncIterable<T> | Generator<T> | Observable<T>;
+type Items<T> = AsyncIterable<T | Tracked<T>> | Generator<T | Tracked<T>> | Observable<T | Tracked<T>>;
 
 /** `void` would take any result, a stream included. */
 type One<T> = [T] extends [void] ? void | undefined : T;

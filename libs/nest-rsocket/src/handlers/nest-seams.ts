@@ -17,6 +17,7 @@ import { asError } from './errors.js';
 import { openHttpSeams } from './http-seams.js';
 import { methodOf } from './method-of.js';
 import { paceOf } from './paced.js';
+import { withoutPositions } from './positions.js';
 import { roleIn, runPipes } from './parameter-pipes.js';
 import { forNest, takesMany } from './result.js';
 
@@ -136,8 +137,9 @@ function ownResults(intercept: InterceptorsConsumer['intercept']): void {
     const isHidden = interceptors?.length > 0 || (context as RSocketContext).isSubscribed;
     const { contract } = context as RSocketContext;
     // Nest would only pass this on, through three more promise jobs.
-    if (!isHidden && !takesMany(request))
-      {return contract ? underContract(contract, request, args, next) : next();}
+    if (!isHidden && !takesMany(request)) {
+      return contract ? underContract(contract, request, args, next) : next();
+    }
 
     // The core pulls a generator faster by itself. RSocketModule promises that filters see its errors.
     const isWatched = isHidden || contract || descriptionIn(extrasOf(callback)).name !== undefined;
@@ -148,7 +150,8 @@ function ownResults(intercept: InterceptorsConsumer['intercept']): void {
       const run = async (): Promise<unknown> => {
         if (request.ended && request.signal.aborted) return undefined;
         const result = await method();
-        return isWatched || isObservable(result) ? forNest(result, request) : result;
+        const items = isWatched || isObservable(result) ? forNest(result, request) : result;
+        return isHidden || contract ? withoutPositions(items, request) : items;
       };
       const owned = (): Promise<unknown> => {
         const outcome = run();

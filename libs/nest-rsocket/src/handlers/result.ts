@@ -3,6 +3,7 @@ import { RSocketError, quote, sourceOf, type IncomingRequest } from 'nest-rsocke
 import { Observable, fromEvent, isObservable, lastValueFrom, of, takeUntil, takeWhile } from 'rxjs';
 import { fromFilterOutput } from './errors.js';
 import { paceOf, paced } from './paced.js';
+import { withPosition } from './positions.js';
 
 export function takesMany({ interaction }: IncomingRequest): boolean {
   return interaction === 'stream' || interaction === 'channel';
@@ -31,7 +32,7 @@ function untilDisconnect(
  * `RSocketStream` is only an Observable, which cannot pause. Throws for items that nobody can take.
  */
 export function forNest(result: unknown, request: IncomingRequest): unknown {
-  const source = sourceOf(unwrapped(result));
+  const source = request.sourceOf(unwrapped(result));
   if (!source) return result;
   if (isObservable(result) && (source.pushes || !takesMany(request))) {
     if (!request.ended || !request.signal.aborted) return untilDisconnect(result, result, request);
@@ -88,7 +89,7 @@ export function toResponse(result: Observable<unknown>, request: IncomingRequest
       }
       if (isObservable(value)) follow(value, isObservable(given) ? fromFilterOutput : (error) => error);
       else if (value !== undefined || (isMany && !isFirst)) {
-        response.next(value);
+        response.next(isMany ? withPosition(value, request) : value);
         pace?.arrived();
       } else if (isMany) {
         // An interceptor turns "no result" into one `undefined` and completes at once. That is no item.

@@ -18,7 +18,7 @@ export class PortableClient<Options extends PortableClientOptions> extends Reque
       [holdsUrl ? first.url : first].flat(),
       resolveClientSettings(options, platformFor(options)),
     );
-    super((plan) => new Call(pool, plan).start(), pool.settings.contexts);
+    super((plan) => new Call(pool, plan).start(), pool.settings.contexts, true);
     this.pool = pool;
   }
 

@@ -3,7 +3,7 @@ import { UNLIMITED_LEASE } from '../lease/lease-policy.js';
 import type { Credentials } from '../metadata/authentication.js';
 import { MimeType } from '../metadata/mime-types.js';
 import type { MetadataInit, PayloadFormat } from '../payloads/payload-format.js';
-import type { Auth, CallOptions } from '../requester/requester.js';
+import type { Auth, CallOptions } from '../requester/call-plan.js';
 import { resolveSettings, type EndpointOptions, type Platform, type Settings } from '../settings.js';
 import { checkWholeNumber } from '../support/options.js';
 import type { Responder } from '../types.js';

@@ -1,5 +1,5 @@
 import type { Credentials } from '../metadata/authentication.js';
-import type { AuthFunction } from '../requester/requester.js';
+import type { AuthFunction } from '../requester/call-plan.js';
 import type { Settings } from '../settings.js';
 import { isPromise } from '../support/async.js';
 import type { Trail } from '../support/hooks.js';

@@ -42,6 +42,7 @@ export class Outlet {
   private afterBacklog: (() => void) | undefined;
   private wake: (() => void) | undefined;
   private stopped = false;
+  private wasPushedTo = false;
 
   constructor(
     private readonly sink: Sink,
@@ -67,6 +68,7 @@ export class Outlet {
 
   onReady(): void {
     this.wake?.();
+    this.wake = undefined;
     try {
       while (this.hasBacklog && this.sink.canSend()) this.sink.send(this.takeOldest());
       if (!this.hasBacklog && !this.stopped) this.afterBacklog?.();
@@ -81,19 +83,41 @@ export class Outlet {
     this.wake?.();
   }
 
+  /** An item that was not asked for. It waits for credit if it must. */
+  push(value: unknown): void {
+    if (this.stopped) return;
+    this.wasPushedTo = true;
+    try {
+      const item = this.sink.encode(value);
+      if (this.isBlocked) this.keep(item);
+      else this.sink.send(item);
+    } catch (error) {
+      this.sink.onSourceError(error);
+    }
+  }
+
+  private get isBlocked(): boolean {
+    return this.hasBacklog || !this.sink.canSend();
+  }
+
+  private change(): Promise<void> {
+    return new Promise((resolve) => (this.wake = resolve));
+  }
+
   private async pull(source: PulledSource): Promise<void> {
     const { sink } = this;
     try {
       while (!this.stopped) {
-        if (!sink.canSend()) {
-          await new Promise<void>((resolve) => (this.wake = resolve));
-          this.wake = undefined;
+        if (this.isBlocked) {
+          await this.change();
           continue;
         }
         const result = await source.pull();
         if (this.stopped) return;
         if ((this.isExhausted = result.done === true)) return sink.onSourceEnd();
-        sink.send(sink.encode(result.value));
+        // What was pushed meanwhile may have taken this item's credit.
+        while (this.wasPushedTo && this.isBlocked && !this.stopped) await this.change();
+        if (!this.stopped) sink.send(sink.encode(result.value));
       }
     } catch (error) {
       sink.onSourceError(error);
@@ -111,17 +135,6 @@ export class Outlet {
         error: (error) => endWith(() => this.sink.onSourceError(error)),
         complete: () => endWith(() => this.sink.onSourceEnd()),
       });
-    } catch (error) {
-      this.sink.onSourceError(error);
-    }
-  }
-
-  private push(value: unknown): void {
-    if (this.stopped) return;
-    try {
-      const item = this.sink.encode(value);
-      if (!this.hasBacklog && this.sink.canSend()) this.sink.send(item);
-      else this.keep(item);
     } catch (error) {
       this.sink.onSourceError(error);
     }

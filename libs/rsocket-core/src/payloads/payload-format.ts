@@ -74,7 +74,7 @@ export class PayloadFormat {
   decode(payload: Payload, codec: Codec, type: DataType | undefined, senderLabels: boolean): unknown {
     const { data, metadata } = payload;
     if (type === 'raw') return new RawPayload(keepable(data), metadata && new Uint8Array(metadata));
-    const own = metadata && this.itemType(metadata);
+    const own = metadata && this.itemMetadata(metadata)?.dataMimeType;
     if (isLabel(own)) return decodeData(data, codec, own, type, senderLabels);
     return decodeData(
       data,
@@ -111,10 +111,10 @@ export class PayloadFormat {
     );
   }
 
-  private itemType(field: Uint8Array): string | undefined {
-    if (!this.writer.isComposite) return undefined;
+  itemMetadata(field: Uint8Array | undefined): Metadata | undefined {
+    if (!field || !this.writer.isComposite) return undefined;
     try {
-      return this.reader.read(field).dataMimeType;
+      return this.reader.read(field);
     } catch {
       // Responders put what they like into an item's metadata, whatever the SETUP said.
       return undefined;

@@ -15,6 +15,7 @@ import {
 import { Inbox } from '../flow/inbox.js';
 import { Outlet, type Sink } from '../flow/outlet.js';
 import type { ItemSource } from '../flow/source.js';
+import { isTracked } from '../flow/tracked.js';
 import { Window, type WindowHost } from '../flow/window.js';
 import { FrameType, payloadBytes, type Payload, type RequestType } from '../frames/frame.js';
 import { credentialsEntry, type Credentials } from '../metadata/authentication.js';
@@ -29,7 +30,8 @@ import { guarded, type Scope } from '../support/hooks.js';
 import { describeError, quote } from '../support/log.js';
 import type { Connection, OutgoingCall } from '../types.js';
 import { prepare } from './call-preparation.js';
-import type { AuthFunction, CallOptions, CallPlan, Interaction } from './requester.js';
+import type { CallOptions, CallPlan, Interaction } from './call-plan.js';
+import { positionEntries, withPosition } from './positions.js';
 
 /** A session, as a call uses it. */
 export interface Line extends Connection {
@@ -116,10 +118,14 @@ export class Call implements OutgoingCall, StreamListener, Sink, Subscription {
     try {
       this.unsettled = carrier.accept?.(this) === true;
       if (this.pattern !== undefined) this.route = expandRoute(this.pattern, options.params);
+      const { tracking, delay } = this.plan;
+      // A relay did not ask for positions, and so does without where they have no room.
+      if (tracking && (options.recover || carrier.format.writer.isComposite))
+        this.metadata.push(...positionEntries(tracking.from));
       prepare(this, carrier.settings);
       if (this.entries) this.chooseCodecs(new Metadata(this.entries, undefined));
-      if (typeof options.auth === 'function') this.carryWithFresh(options.auth);
-      else this.carry(options.auth);
+      if (!delay) this.authenticate();
+      else this.onEnd(carrier.settings.clock.after(delay, () => this.authenticate()));
       // Now, connected or not, so that nothing a Subject gets meanwhile is lost.
       if (!this.ended) this.upload?.outlet.start(this.plan.data as ItemSource);
     } catch (error) {
@@ -178,7 +184,11 @@ export class Call implements OutgoingCall, StreamListener, Sink, Subscription {
   }
 
   encode(value: unknown): Item {
-    return this.carrier.format.encode(value, this.requestCodec, this.options.codec);
+    return this.carrier.format.encode(
+      isTracked(value) ? value.value : value,
+      this.requestCodec,
+      this.options.codec,
+    );
   }
 
   send(item: Item, last = false): void {
@@ -209,15 +219,9 @@ export class Call implements OutgoingCall, StreamListener, Sink, Subscription {
 
   onPayload(payload: Payload): void {
     try {
-      const { codec, responseType } = this.options;
-      const value = codec
-        ? codec.decode(payload.data)
-        : this.carrier.format.decode(
-            payload,
-            this.responseCodec,
-            responseType,
-            this.connection!.peerIsNative,
-          );
+      const value = this.plan.tracking
+        ? withPosition(payload, this.carrier.format, () => this.decode(payload))
+        : this.decode(payload);
       this.answered = true;
       this.settle();
       if (this.inbox) this.inbox.push(value, payloadBytes(payload));
@@ -274,13 +278,26 @@ export class Call implements OutgoingCall, StreamListener, Sink, Subscription {
     return this.isOneWay ? FrameType.REQUEST_FNF : FrameType.REQUEST_RESPONSE;
   }
 
+  private decode(payload: Payload): unknown {
+    const { codec, responseType } = this.options;
+    if (codec) return codec.decode(payload.data);
+    return this.carrier.format.decode(
+      payload,
+      this.responseCodec,
+      responseType,
+      this.connection!.peerIsNative,
+    );
+  }
+
   private chooseCodecs(ownTypes: Metadata): void {
     const { format } = this.carrier;
     if (!isBytes(this.plan.data)) this.requestCodec = format.requestCodec(ownTypes);
     this.responseCodec = format.responseCodec(ownTypes);
   }
 
-  private carryWithFresh(auth: AuthFunction): void {
+  private authenticate(): void {
+    const { auth } = this.options;
+    if (typeof auth !== 'function') return this.carry(auth);
     this.encodeNow();
     void guarded(
       async () => this.carry(await auth()),

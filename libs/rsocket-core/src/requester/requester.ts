@@ -1,56 +1,10 @@
-import type { CallCodec } from '../codecs/codec.js';
-import type { DataType } from '../codecs/data.js';
 import { sourceOf } from '../flow/source.js';
-import type { Credentials } from '../metadata/authentication.js';
-import type { MetadataEntry } from '../metadata/composite.js';
+import { TRACK_FROM, type Relay } from '../flow/tracked.js';
 import type { MetadataInit } from '../payloads/payload-format.js';
 import type { Observer, Source, Subscription } from '../support/async.js';
 import { ScopedObserver, type Contexts } from '../support/hooks.js';
-
-/** The kinds of request in RSocket. */
-export type Interaction = 'request-response' | 'fire-and-forget' | 'stream' | 'channel' | 'metadata-push';
-
-/** Credentials, or a function that is asked each time they are needed. */
-export type Auth = Credentials | (() => Credentials | undefined | Promise<Credentials | undefined>);
-
-export type AuthFunction = Exclude<Auth, Credentials>;
-
-/** The options of one request-response, fire-and-forget, stream or channel. */
-export interface CallOptions {
-  /** Credentials for this call alone. */
-  auth?: Auth;
-  /** Entries to send beside the route and the credentials. */
-  metadata?: MetadataInit;
-  /** Fills the route's `{variables}`. */
-  params?: Readonly<Record<string, string | number | bigint | boolean>>;
-  /** Cancels the call when it aborts. */
-  signal?: AbortSignal;
-  /** Milliseconds for the whole call. */
-  timeout?: number;
-  /** How many items the responder may be ahead of the reader. Default: a window that follows the reader's pace. */
-  prefetch?: number;
-  /** Reads responses as text, bytes or whole payloads. Default: decoded by the codec. */
-  responseType?: DataType;
-  /** Encodes this call's items and decodes its responses. */
-  codec?: CallCodec;
-  /** Lays out the metadata field in place of the connection's type. A `MetadataExtractor` reads it back. */
-  metadataEncoder?: (route: string, entries: readonly MetadataEntry[]) => Uint8Array;
-}
-
-/** `'send'` is a request-response that takes every value, where the responder is nest-rsocket too. */
-export type CallKind = Interaction | 'send';
-
-export interface CallPlan {
-  readonly kind: CallKind;
-  readonly pattern: string | undefined;
-  /** For a channel, its `ItemSource`. */
-  readonly data: unknown;
-  readonly options: CallOptions;
-  /** Without one, the items wait in the call's `inbox`. */
-  readonly observer: Observer<unknown> | undefined;
-}
-
-type StartedCall = Subscription & { readonly inbox: unknown };
+import type { CallKind, CallOptions, CallPlan, StartedCall } from './call-plan.js';
+import { Recovery } from './recovery.js';
 
 const NO_OPTIONS: CallOptions = Object.freeze({});
 
@@ -66,6 +20,7 @@ export class Requester {
   constructor(
     private readonly begin: (plan: CallPlan) => StartedCall,
     private readonly contexts: Contexts,
+    private readonly canReconnect = false,
   ) {}
 
   /** Request-response. Resolves to `undefined` for an empty response. */
@@ -80,10 +35,11 @@ export class Requester {
 
   /** Each iteration makes its own request, and leaving the loop cancels it. */
   stream<T = unknown>(route: string | null, data?: unknown, options?: CallOptions): AsyncIterable<T> {
-    return {
+    const items = (relay?: Relay): AsyncIterable<T> => ({
       [Symbol.asyncIterator]: () =>
-        this.start('stream', route, data, options, undefined).inbox as AsyncIterator<T>,
-    };
+        this.start('stream', route, data, options, undefined, relay).inbox as AsyncIterator<T>,
+    });
+    return Object.assign(items(), { [TRACK_FROM]: items });
   }
 
   /** Like `stream`. The request leaves with the first item of `source`. */
@@ -127,6 +83,7 @@ export class Requester {
     data: unknown,
     options: CallOptions | undefined,
     observer: Observer<unknown> | undefined,
+    relay?: Relay,
   ): StartedCall {
     if (route !== null && typeof route !== 'string') {
       throw new TypeError(`A route is a string, or null for none, not ${typeof route}.`);
@@ -136,6 +93,9 @@ export class Requester {
         "A channel's source is an Observable or an (async) iterable. For one item, pass [item].",
       );
     }
-    return this.begin({ kind, pattern: route ?? undefined, data, options: options ?? NO_OPTIONS, observer });
+    const plan = { kind, pattern: route ?? undefined, data, options: options ?? NO_OPTIONS, observer };
+    if (!options?.recover && !relay) return this.begin(plan);
+    if (kind === 'stream') return new Recovery(this.begin, plan, this.canReconnect, relay);
+    throw new TypeError('The option recover is for streams. Leave it out of any other call.');
   }
 }

@@ -5,13 +5,14 @@ import { ErrorCode, RSocketError, hasCode, invalid } from '../errors.js';
 import type { Inbox } from '../flow/inbox.js';
 import { Outlet, type Overflow, type Sink } from '../flow/outlet.js';
 import { sourceOf, type ItemSource, type PushedSource } from '../flow/source.js';
+import { CHECKPOINT, NO_VALUE, isTracked, tracked, type Tracked } from '../flow/tracked.js';
 import type { WindowHost } from '../flow/window.js';
 import { FrameType, payloadBytes, type Payload } from '../frames/frame.js';
 import type { Metadata } from '../metadata/metadata.js';
 import { SEND_TAG } from '../metadata/native.js';
 import { ReceivedMessage } from '../payloads/message.js';
 import type { Item, PayloadFormat } from '../payloads/payload-format.js';
-import type { Interaction } from '../requester/requester.js';
+import type { Interaction } from '../requester/call-plan.js';
 import { NO_PARAMS, type RouteParams } from '../routing/route-pattern.js';
 import type { Settings } from '../settings.js';
 import { isPromise } from '../support/async.js';
@@ -20,6 +21,7 @@ import { guarded, type Scope } from '../support/hooks.js';
 import type { Connection, IncomingRequest, Responder } from '../types.js';
 import { ChannelInput } from './channel-input.js';
 import { mapError, toPublicError } from './masking.js';
+import { encodeTracked, lastPositionIn, relayed } from './positions.js';
 import { handlerFor, nameOf, notSupported } from './routes.js';
 
 /** A session, as a request uses it. */
@@ -68,6 +70,9 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
   private unsettled = 1;
   private cleansUp = false;
   private answered = false;
+  private hasPosition = false;
+  /** A checkpoint that came before the handler's items. */
+  private opening: Tracked | undefined;
   private readonly responseCodec: Codec;
   private readonly input: ChannelInput | undefined;
   private source: ItemSource | undefined;
@@ -121,6 +126,10 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
     return this.controller.signal;
   }
 
+  get lastPosition(): string | undefined {
+    return lastPositionIn(this.metadata);
+  }
+
   get hasBacklog(): boolean {
     return this.outlet?.hasBacklog === true;
   }
@@ -142,6 +151,19 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
   items(type?: DataType): AsyncIterableIterator<unknown> {
     if (!this.input) throw new TypeError('Only a channel has items. Read `data`.');
     return this.input.read(type);
+  }
+
+  checkpoint(position: string): void {
+    const checkpoint = tracked(position, NO_VALUE);
+    // A later one could overtake items that are still inside an interceptor.
+    if (this.hasPosition || this.interaction !== 'stream' || !this.metadata.get(CHECKPOINT)) return;
+    this.hasPosition = true;
+    if (this.outlet) this.outlet.push(checkpoint);
+    else this.opening = checkpoint;
+  }
+
+  sourceOf(result: unknown): ItemSource | undefined {
+    return sourceOf(this.interaction === 'stream' ? relayed(result, this) : result);
   }
 
   onEnd(listener: (error: RSocketError | undefined) => void): void {
@@ -215,7 +237,9 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
   }
 
   encode(value: unknown): Item {
-    return this.format.encode(value, this.responseCodec, this.codec);
+    if (!isTracked(value)) return this.format.encode(value, this.responseCodec, this.codec);
+    this.hasPosition = true;
+    return encodeTracked(value, this.metadata, this.format, this.responseCodec, this.codec);
   }
 
   send({ metadata, data }: Item, last = false): void {
@@ -338,7 +362,7 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
   private respond(result: unknown): void {
     try {
       if (isPromise(result)) return this.follow(result, true);
-      const source = sourceOf(result);
+      const source = this.sourceOf(result);
       // To a schema's codec, no result may be a message with no fields.
       const isEmpty = result === undefined && !(this.codec && this.interaction === 'request-response');
       if (source) this.respondWith(source);
@@ -361,6 +385,7 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
     }
     if (source.pushes && (this.isOneWay || takesOne)) return this.runToEnd(source);
     this.outlet = new Outlet(this, settings.limits, engine.memory);
+    if (this.opening) this.outlet.push(this.opening);
     this.outlet.start(source);
   }
 

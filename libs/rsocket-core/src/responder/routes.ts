@@ -1,7 +1,7 @@
 import { RSocketError } from '../errors.js';
 import { MimeType, essenceOf } from '../metadata/mime-types.js';
 import { ReceivedMessage } from '../payloads/message.js';
-import type { Interaction } from '../requester/requester.js';
+import type { Interaction } from '../requester/call-plan.js';
 import { RoutePattern } from '../routing/route-pattern.js';
 import { Router, type RouteMatch } from '../routing/router.js';
 import type { Settings } from '../settings.js';

@@ -2,7 +2,7 @@ import { credentialsEntry } from '../metadata/authentication.js';
 import { encodeComposite, type MetadataEntry } from '../metadata/composite.js';
 import type { Metadata } from '../metadata/metadata.js';
 import { RENEWAL_MARK } from '../metadata/native.js';
-import type { AuthFunction } from '../requester/requester.js';
+import type { AuthFunction } from '../requester/call-plan.js';
 import type { Settings } from '../settings.js';
 import { describeError } from '../support/log.js';
 

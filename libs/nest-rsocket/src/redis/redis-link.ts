@@ -26,6 +26,8 @@ export interface RedisLinkUser {
   onMessage(channel: string, message: string): void;
   /** Messages may be missed from now until `isListening` is true again. */
   onDeaf(): void;
+  /** Both connections are up, and only `channels` are listened to on a new one. */
+  onReady?(): void;
   /** Called once for each kind of trouble in an outage. */
   report(trouble: string): void;
 }
@@ -71,6 +73,10 @@ export class RedisLink {
     return this.subscriber.client !== undefined;
   }
 
+  get isConnected(): boolean {
+    return this.commands.client !== undefined;
+  }
+
   /** Resolves even if Redis is down, and keeps trying. */
   async open(): Promise<void> {
     await within(START_UP_WAIT, Promise.all([this.commands.open(), this.subscriber.open()])).catch(
@@ -89,6 +95,15 @@ export class RedisLink {
       if (isLost && this.commands.client === client) this.commands.replace(error as Error);
       throw error;
     }
+  }
+
+  /** Lasts as long as the connection for messages. Without one, it does nothing. */
+  subscribe(channel: string, onListening: () => void): void {
+    this.subscriber.client?.subscribe(channel).then(onListening, (error: Error) => this.report(error));
+  }
+
+  unsubscribe(channel: string): void {
+    this.subscriber.client?.unsubscribe(channel).catch(() => undefined);
   }
 
   /** Every key that starts so, page by page. A key may come twice. */
@@ -134,10 +149,12 @@ export class RedisLink {
   }
 
   private onUp(): void {
-    if (this.commands.client && this.subscriber.client) this.reported.clear();
+    if (!this.isConnected || !this.isListening) return;
+    this.reported.clear();
+    this.user.onReady?.();
   }
 
-  private report(error: Error): void {
+  report(error: Error): void {
     const remedy = remedyFor(error, this.user.prefix);
     if (this.reported.has(remedy)) return;
     this.reported.add(remedy);

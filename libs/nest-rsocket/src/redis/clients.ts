@@ -1,5 +1,5 @@
 import type { Cluster, Redis } from 'ioredis';
-import { optionalPeer } from '../support/optional-peer.js';
+import { optionalPeer } from '../optional-peer.js';
 import type { RedisConnectionOptions } from './connection-options.js';
 
 export type Client = Redis | Cluster;
