@@ -59,6 +59,7 @@ export default defineConfig(
   layer('libs/rsocket-contract', ['nest-rsocket/core'], { nest: false }),
   layer('libs/nest-rsocket', ['nest-rsocket/core', 'nest-rsocket/contract']),
   layer('libs/nest-rsocket-security', ['nest-rsocket/core', 'nest-rsocket']),
+  layer('libs/nest-rsocket-topics', ['nest-rsocket/core', 'nest-rsocket']),
   layer('libs/nest-rsocket-rpc', ['nest-rsocket/core', 'nest-rsocket']),
   layer('apps/cli', ['nest-rsocket/core'], { nest: false }),
   layer('libs/rsocket-broker', ['nest-rsocket/core'], { nest: false }),

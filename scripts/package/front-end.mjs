@@ -9,7 +9,7 @@ import { RUNTIMES, attempt, env, run } from './tools.mjs';
 
 const PACKAGES = ['forwarded', 'ipaddr.js', 'nest-rsocket', 'proxy-addr', 'ws'];
 /** The other entry points must load without Nest. */
-const NEST_ENTRIES = ['.', './security', './rpc', './testing'];
+const NEST_ENTRIES = ['.', './security', './topics', './rpc', './testing'];
 
 export async function checkFrontEnd(folder, tarball, { name, exports }) {
   cpSync('test/package/core', folder, { recursive: true });
