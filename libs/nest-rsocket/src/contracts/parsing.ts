@@ -1,12 +1,8 @@
 import type { AnyEndpoint, Schema } from 'nest-rsocket/contract';
 import { ErrorCode, RSocketError } from 'nest-rsocket/core';
 import { concatMap, defaultIfEmpty, defer, identity, tap, type Observable } from 'rxjs';
+import { bounded, masked } from './issues.js';
 
-/** A peer decides how many issues its input has, and how long its keys are. */
-const MAX_ISSUES = 20;
-const MAX_PATH = 12;
-const MAX_KEY = 50;
-const MAX_MESSAGE = 200;
 /** Items of an Observable that may wait for an async schema. */
 const MAX_WAITING = 10_000;
 
@@ -29,34 +25,14 @@ function parse(schema: Schema, value: unknown, toError: (issues: Issues) => Erro
   return 'then' in verdict ? Promise.resolve(verdict).then(conclude) : conclude(verdict);
 }
 
-function bounded(issues: Issues): { path: (string | number)[]; message: string }[] {
-  // Array.from, since a library's own kind of array may bring a toJSON along.
-  return Array.from(issues.slice(0, MAX_ISSUES), ({ path = [], message }) => ({
-    path: Array.from(path, (part) => (typeof part === 'object' ? part.key : part))
-      .slice(0, MAX_PATH)
-      .map((key) => (typeof key === 'number' ? key : String(key).slice(0, MAX_KEY))),
-    message: message.slice(0, MAX_MESSAGE),
-  }));
-}
-
-/** For a log, or a peer that reads no details. Some libraries quote the value, which may be a password. */
-function summary(issues: Issues): string {
-  return bounded(issues)
-    .map(
-      ({ path, message }) =>
-        `${path.length > 0 ? `${path.join('.')}: ` : ''}${message.replace(/\b(received|was) ["\d].*/is, '$1 …')}`,
-    )
-    .join('; ');
-}
-
 function badInput(issues: Issues): RSocketError {
   const options = { code: ErrorCode.INVALID, status: 400, details: { issues: bounded(issues) } };
-  return new RSocketError(`Invalid input: ${summary(issues)}`, options);
+  return new RSocketError(`Invalid input: ${masked(issues).join('; ')}`, options);
 }
 
 /** No RSocketError, so that it is logged and masked. */
 function badOutput(issues: Issues): Error {
-  return new Error(`The result does not fit its contract: ${summary(issues)}`);
+  return new Error(`The result does not fit its contract: ${masked(issues).join('; ')}`);
 }
 
 /** The payload, or one item of a channel. */

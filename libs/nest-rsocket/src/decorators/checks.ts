@@ -1,16 +1,8 @@
 import * as nest from '@nestjs/common';
 import type { PipeTransform, Type } from '@nestjs/common';
-
-/** So that a long list of bad values does not come back as a longer error. */
-const MAX_ISSUES = 20;
-const MAX_MESSAGE = 300;
+import { masked, type Issue } from '../contracts/issues.js';
 
 type Pipe = PipeTransform | Type<PipeTransform>;
-
-interface Issue {
-  readonly message: string;
-  readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
-}
 
 type Verdict = { readonly value?: unknown; readonly issues?: readonly Issue[] | undefined };
 
@@ -75,12 +67,7 @@ function pipeOf(schema: Schema): PipeTransform {
     async transform(given: unknown): Promise<unknown> {
       const { value, issues } = await schema['~standard'].validate(given);
       if (!issues) return value;
-      throw new nest.BadRequestException([...issues].slice(0, MAX_ISSUES).map(describe));
+      throw new nest.BadRequestException(masked(issues));
     },
   };
-}
-
-function describe({ message, path = [] }: Issue): string {
-  const keys = Array.from(path, (part) => String(typeof part === 'object' ? part.key : part));
-  return (keys.length > 0 ? `${keys.join('.')}: ${message}` : message).slice(0, MAX_MESSAGE);
 }
