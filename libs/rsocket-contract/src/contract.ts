@@ -1,6 +1,6 @@
 import type { DataType, RSocketError } from 'nest-rsocket/core';
 import { accepts, dataTypeOf, type Given, type Schema, type Taken } from './schema.js';
-import type { Wire } from './wire.js';
+import { withDates, type Wire } from './wire.js';
 
 export type Kind = 'request-response' | 'fire-and-forget' | 'stream' | 'channel';
 
@@ -74,8 +74,9 @@ type Maybe = Schema | undefined;
 function endpoint(interaction: Kind, route: string, shape: Shape<Maybe, Maybe, Errors> = {}): never {
   const { errors = {} } = shape;
   for (const schema of [shape.input, shape.output, ...Object.values(errors)]) {
-    if (schema && !schema['~standard'])
-      {throw new TypeError(`The route ${route} takes Standard Schemas, or unchecked().`);}
+    if (schema && !schema['~standard']) {
+      throw new TypeError(`The route ${route} takes Standard Schemas, or unchecked().`);
+    }
   }
   const dataTypes: Partial<Record<string, [DataType?]>> = {};
   const made: Endpoint = {
@@ -90,7 +91,9 @@ function endpoint(interaction: Kind, route: string, shape: Shape<Maybe, Maybe, E
       return (
         name === 'RSocketError' &&
         actual === status &&
-        (accepts(errors[status], details) ?? details !== undefined)
+        (details === undefined
+          ? accepts(errors[status], details) === true
+          : [details, withDates(details)].some((form) => accepts(errors[status], form) !== false))
       );
     },
     dataType: (side) => (dataTypes[side] ??= [dataTypeOf(shape[side], side)])[0],
@@ -150,8 +153,9 @@ export function contract<C extends Contract>(endpoints: C): C {
   const names = new Map<string, string>();
   for (const [name, { route, interaction }] of Object.entries(endpoints)) {
     if (!interaction) throw new TypeError(`${name} is no request(), event(), stream() or channel().`);
-    if (names.has(route))
-      {throw new TypeError(`${names.get(route)} and ${name} both have the route ${route}. Change one.`);}
+    if (names.has(route)) {
+      throw new TypeError(`${names.get(route)} and ${name} both have the route ${route}. Change one.`);
+    }
     names.set(route, name);
   }
   return endpoints;

@@ -32,3 +32,12 @@ export type Wire<T> = unknown extends T
     : T extends void
       ? T
       : Json<T>;
+
+const TIMESTAMP = /^\d{4}-\d\d-\d\dT[\d:.]+Z$/;
+
+/** A value from the wire with its dates back, as the schema that gave it would take it. */
+export function withDates(value: unknown): unknown {
+  return JSON.parse(JSON.stringify(value), (_key, part: unknown) =>
+    typeof part === 'string' && TIMESTAMP.test(part) ? new Date(part) : part,
+  );
+}
