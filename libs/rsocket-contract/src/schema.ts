@@ -62,10 +62,32 @@ export function accepts(schema: Schema, value: unknown): boolean | undefined {
   }
 }
 
+/** A JSON Schema, or in its place one of valibot's own schemas, which has the last three keys. */
+interface Form {
+  readonly type?: unknown;
+  readonly $ref?: string;
+  readonly definitions?: Record<string, Form>;
+  readonly anyOf?: Form[];
+  readonly oneOf?: Form[];
+  readonly wrapped?: Form;
+  readonly literal?: unknown;
+  readonly options?: unknown;
+}
+
+/** One that allows `null` is not, since only the codec can tell that from the text 'null'. */
+function isText(form: Form | string | undefined): boolean {
+  if (typeof form === 'string' || form?.type === 'string') return true;
+  if (form?.type === 'optional') return isText(form.wrapped);
+  const choices = form?.anyOf ?? form?.oneOf ?? form?.options ?? [form?.literal].filter(Boolean);
+  return Array.isArray(choices) && choices.length > 0 && choices.every(isText);
+}
+
 /** Spring sends text and bytes raw and unlabelled, so only the schema tells them from encoded values. */
 export function dataTypeOf(schema: Schema | undefined, side: 'input' | 'output'): DataType | undefined {
   if (!schema) return undefined;
-  if ((jsonSchemaOf(schema, side) ?? (schema as { type?: unknown })).type === 'string') return 'string';
+  const form = (jsonSchemaOf(schema, side) ?? schema) as Form;
+  // A schema with a name is a reference to its definition.
+  if (isText(form.definitions?.[form.$ref?.split('/').pop() ?? ''] ?? form)) return 'string';
   // Bytes have no JSON Schema, so the schema is shown some. Node's Buffer passes for a Uint8Array too.
   const bytes =
     (globalThis as { Buffer?: { from(values: number[]): unknown } }).Buffer?.from([0]) ?? Uint8Array.of(0);
