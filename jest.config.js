@@ -33,9 +33,9 @@ const shared = {
 const nest11 = {
   ...shared,
   displayName: 'nest11',
-  testMatch: ['<rootDir>/test/{lifecycle,nest,security,testing,rpc}/**/*.spec.ts'],
-  // It runs the compilers, and no Nest.
-  testPathIgnorePatterns: ['<rootDir>/test/rpc/toolchain.spec.ts'],
+  testMatch: ['<rootDir>/test/{contract,lifecycle,nest,security,testing,rpc}/**/*.spec.ts'],
+  // They run the compilers, and no Nest.
+  testPathIgnorePatterns: ['<rootDir>/test/rpc/toolchain.spec.ts', '<rootDir>/test/contract/types.spec.ts'],
   moduleNameMapper: {
     '^@nestjs/(.*)$': '<rootDir>/target/nest11/node_modules/@nestjs/$1',
     ...shared.moduleNameMapper,
