@@ -52,6 +52,12 @@ const nestTcp = (noDelay: boolean): Listing => ({
   load: async () => (await import('./nest-tcp.js')).nestTcp(noDelay),
 });
 
+const zod = (by: 'contract' | 'hand'): Listing => ({
+  label: by === 'contract' ? 'zod in a contract' : 'zod, parsed by hand',
+  kind: 'ours',
+  load: async () => (await import('./rsocket-zod.js')).zodRSocket(by),
+});
+
 export const CONTENDERS = {
   'rsocket-tcp': ours('tcp', 'open'),
   'rsocket-tcp-jwt-setup': ours('tcp', 'setup'),
@@ -60,6 +66,8 @@ export const CONTENDERS = {
   'rsocket-ws-jwt-setup': ours('ws', 'setup'),
   'rsocket-ws-jwt-request': ours('ws', 'request'),
   'rsocket-core': core,
+  'zod-contract': zod('contract'),
+  'zod-by-hand': zod('hand'),
   'released-tcp': released(ours('tcp', 'open')),
   'released-ws': released(ours('ws', 'open')),
   'released-core': released(core),

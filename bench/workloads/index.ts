@@ -34,6 +34,8 @@ export interface Workload {
 }
 
 const SECURED = CONTENDER_NAMES.filter((name) => name.includes('-jwt-'));
+/** They are compared only with each other. */
+const ZOD: ContenderName[] = ['zod-contract', 'zod-by-hand'];
 const LIMITS: ContenderName[] = ['ceiling', 'floor'];
 
 function entryOf(contender: ContenderName, method: Method): Entry {
@@ -42,7 +44,7 @@ function entryOf(contender: ContenderName, method: Method): Entry {
 
 /** Every contender but those that cannot do the work, or would add nothing to it. */
 function allBut(absent: ContenderName[], method: Method): Entry[] {
-  return CONTENDER_NAMES.filter((name) => !absent.includes(name)).map((contender) =>
+  return CONTENDER_NAMES.filter((name) => !absent.includes(name) && !ZOD.includes(name)).map((contender) =>
     entryOf(contender, method),
   );
 }
@@ -102,6 +104,11 @@ export const WORKLOADS = {
     title: 'Request-response, one in flight on each of 100 connections',
     unit: 'request',
     entries: allBut([], oneOnEach(100)),
+  },
+  contract: {
+    title: 'Request-response with a schema on input and output, 128 in flight',
+    unit: 'request',
+    entries: ZOD.map((contender) => entryOf(contender, requests(128))),
   },
   'fire-and-forget': {
     title: 'Fire-and-forget, checked and counted at the server',
