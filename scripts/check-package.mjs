@@ -4,6 +4,7 @@ import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { checkContractInNest } from './package/contracts.mjs';
 import { checkFrontEnd } from './package/front-end.mjs';
 import { checkBundles, checkNestApplication, checkOtherRuntimes } from './package/nest-application.mjs';
 import { installTools, run } from './package/tools.mjs';
@@ -42,6 +43,8 @@ try {
       `Nest ${nest}, by ${manager} from the ${from}: the example, its jest and the command line run`,
     );
     if (from !== 'tarball') continue;
+    checkContractInNest(folder, nest);
+    console.log(`Nest ${nest} serves a contract, compiled by tsc and by SWC, with each moduleResolution`);
     checkOtherRuntimes(folder);
     checkBundles(folder, `${folder}-bundles`, manager);
     console.log(`Nest ${nest} also runs on Bun and Deno, and bundled with security as ESM and as CommonJS`);

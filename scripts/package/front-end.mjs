@@ -5,6 +5,7 @@ import { once } from 'node:events';
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { createInterface } from 'node:readline';
+import { checkContractInPage } from './contracts.mjs';
 import { RUNTIMES, attempt, env, run } from './tools.mjs';
 
 const PACKAGES = ['forwarded', 'ipaddr.js', 'nest-rsocket', 'proxy-addr', 'ws'];
@@ -29,6 +30,8 @@ export async function checkFrontEnd(folder, tarball, { name, exports }) {
     } else run(folder, process.execPath, '-e', `require(${specifier}); import(${specifier})`);
   }
   console.log(`A front end gets ${PACKAGES.join(', ')}, and no install script`);
+  checkContractInPage(folder);
+  console.log('It compiles and calls a contract without Nest, as ESM and as CommonJS');
 
   for (const runtime of ['bun', 'deno']) {
     await exchange(folder, RUNTIMES[runtime], RUNTIMES.node);

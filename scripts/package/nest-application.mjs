@@ -35,7 +35,7 @@ export async function checkNestApplication(folder, { manager, source, nest }, ma
   }
   // Jest and esbuild bring install scripts, and work without them. The install above had no such leave.
   if (manager === 'pnpm') appendFileSync(join(folder, 'pnpm-workspace.yaml'), 'strictDepBuilds: false\n');
-  const tools = [`typescript@${typescript}`, '@types/node@20', 'jest', versioned('@nestjs/testing')];
+  const tools = [`typescript@${typescript}`, '@types/node@20', 'jest', 'zod', versioned('@nestjs/testing')];
   run(folder, manager, 'add', '-D', ...tools);
   run(folder, process.execPath, 'node_modules/typescript/bin/tsc');
 
