@@ -53,7 +53,9 @@ export class StaffTour {
 
     await this.staff.signOut(accessToken);
     const info = defer(() => outcomeOf(this.staff.info(accessToken)));
-    const refusal = await repeatUntil(info, (outcome) => typeof outcome === 'string');
+    await repeatUntil(info, (outcome) => typeof outcome === 'string');
+    // That call may have been under way during the sign-out. This one begins after it.
+    const refusal = await firstValueFrom(info);
     yield step('revoked', 'signout.v1, then info.v1 as bob', refusal, REVOKED);
     yield step('revoked', "the rest of bob's open list.v1", await outcomeOf(readToEnd(list)), REVOKED);
   }
