@@ -1,11 +1,15 @@
 /* global location */
 import { typed } from 'nest-rsocket/contract';
 import { Client } from 'nest-rsocket/core';
-import { auth, radar, staff } from '../../demo-contract/src/index.js';
+import * as z from 'zod';
 import { offerSignIn } from './account.js';
 import { byId, show } from './dom.js';
 import { sweep } from './sweep.js';
 import { track } from './track.js';
+
+// Before any schema is made, or zod tries eval, which the page's Content-Security-Policy forbids.
+z.config({ jitless: true });
+const { auth, radar, staff } = await import('../../demo-contract/src/index.js');
 
 const url = `${location.origin.replace(/^http/, 'ws')}/rsocket`;
 const client = new Client(url, { reconnect: { initial: true } });

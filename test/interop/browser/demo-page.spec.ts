@@ -42,6 +42,16 @@ it("signs in and out, and shows the server's text as text", async () => {
   expect(await tab.page.locator('#account').isVisible()).toBe(false);
 });
 
+it('keeps to its Content-Security-Policy', async () => {
+  await tab.page.addInitScript(() => {
+    const blocked = (globalThis.blocked = []);
+    addEventListener('securitypolicyviolation', ({ blockedURI }) => blocked.push(blockedURI));
+  });
+  await tab.page.reload();
+  await shows('#aircraft li', 'AF1240');
+  expect(await tab.page.evaluate('blocked')).toEqual([]);
+});
+
 it('reads the sweep only while there is demand', async () => {
   await shows('#aircraft li', 'AF1240');
   await tab.page.clock.install();
