@@ -33,7 +33,10 @@ const shared = {
 const nest11 = {
   ...shared,
   displayName: 'nest11',
-  testMatch: ['<rootDir>/test/{contract,lifecycle,nest,security,testing,rpc}/**/*.spec.ts'],
+  testMatch: [
+    '<rootDir>/test/{contract,lifecycle,nest,security,testing,rpc}/**/*.spec.ts',
+    '<rootDir>/test/topics/recovery.spec.ts',
+  ],
   // They run the compilers, and no Nest.
   testPathIgnorePatterns: ['<rootDir>/test/rpc/toolchain.spec.ts', '<rootDir>/test/contract/types.spec.ts'],
   moduleNameMapper: {

@@ -1,5 +1,6 @@
 import { readFileSync, readdirSync } from 'node:fs';
 import ts from 'typescript';
+import { resolveOptions } from '../../libs/nest-rsocket-topics/src/options.js';
 import { resolveClientSettings } from '../../libs/rsocket-core/src/client/options.js';
 import { timers } from '../../libs/rsocket-core/src/support/clock.js';
 
@@ -38,13 +39,25 @@ const PLACES: Record<string, [where: string, prefix?: string]> = {
   ClaimMapping: ['Security', 'jwt.claims.'],
   TokenOptions: ['Security', 'tokens.'],
   RedisTokenStoreOptions: ['RedisTokenStore'],
-  RedisConnectionOptions: ['RedisTokenStore'],
+  RedisConnectionOptions: ['RedisTokenStore, RedisTopicStore'],
+  RSocketTopicsOptions: ['Topics'],
+  RSocketTopicsAsyncOptions: ['Topics'],
+  HistoryOptions: ['Topics', 'history.'],
+  TopicLimits: ['Topics', 'limits.'],
+  RedisTopicStoreOptions: ['RedisTopicStore'],
   RpcClientOptions: ['createRpcClient'],
   RpcCallOptions: ['RPC call'],
   BrokerOptions: ['brokerOptions'],
   TestClientOptions: ['createTestClient'],
   RSocketErrorOptions: ['RSocketError'],
 };
+
+/** Options whose type is written in place, and has no name. */
+const INLINE = [
+  { name: 'recover.from', place: 'Call' },
+  { name: 'recover.onPosition', place: 'Call' },
+  { name: 'constant', place: 'tracked' },
+];
 
 const rows = readFileSync('docs/options.md', 'utf8')
   .split('\n')
@@ -79,6 +92,15 @@ const options = types.flatMap((type) => {
   return where.split(', ').flatMap((place) => namesIn(type).map((name) => ({ name: prefix + name, place })));
 });
 
+function numbersIn(listed: typeof rows) {
+  return Object.fromEntries(
+    listed.map(({ name, initial }) => {
+      const [, digits, unit] = /^([\d,]+)(?: (KiB|MiB))?/.exec(initial)!;
+      return [name, Number(digits.replaceAll(',', '')) * ({ KiB: 2 ** 10, MiB: 2 ** 20 }[unit] ?? 1)];
+    }),
+  );
+}
+
 describe('the table of options', () => {
   it('has a place for every option type', () => {
     expect(types.map(({ name }) => name.text).sort()).toEqual(Object.keys(PLACES).sort());
@@ -95,7 +117,7 @@ describe('the table of options', () => {
 
   it('lists no option that the source lacks', () => {
     const exists = (row) =>
-      options.some(({ name, place }) => name === row.name && row.places.includes(place));
+      [...options, ...INLINE].some(({ name, place }) => name === row.name && row.places.includes(place));
     expect(rows.filter((row) => !exists(row))).toEqual([]);
   });
 
@@ -109,12 +131,16 @@ describe('the table of options', () => {
         if (Number.isFinite(value)) actual[`${group}.${name}`] = value;
       }
     }
-    const listed = rows
-      .filter(({ name }) => name in actual)
-      .map(({ name, initial }) => {
-        const [, digits, unit] = /^([\d,]+)(?: (KiB|MiB))?/.exec(initial)!;
-        return [name, Number(digits.replaceAll(',', '')) * ({ KiB: 2 ** 10, MiB: 2 ** 20 }[unit] ?? 1)];
-      });
-    expect(Object.fromEntries(listed)).toEqual(actual);
+    const listed = rows.filter(({ name, places }) => name in actual && !places.includes('Topics'));
+    expect(numbersIn(listed)).toEqual(actual);
+  });
+
+  it('gives the numbers that topics start with', () => {
+    const { history, limits } = resolveOptions();
+    const actual = Object.entries({ history, limits }).flatMap(([group, values]) =>
+      Object.entries(values).map(([name, value]) => [`${group}.${name}`, value]),
+    );
+    const listed = rows.filter(({ name, places }) => name.includes('.') && places.includes('Topics'));
+    expect(numbersIn(listed)).toEqual(Object.fromEntries(actual));
   });
 });
