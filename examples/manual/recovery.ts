@@ -77,7 +77,12 @@ async function read(client: RSocketClient, show: (order: unknown) => Promise<voi
   // #endregion reader
 }
 
-function afterReload(client: RSocketClient, sessionStorage: Pick<Storage, 'getItem' | 'setItem'>) {
+interface PageStorage {
+  getItem(key: string): string | null;
+  setItem(key: string, value: string): void;
+}
+
+function afterReload(client: RSocketClient, sessionStorage: PageStorage) {
   // #region reload
   const orders = client.stream('orders.changes', undefined, {
     recover: {
