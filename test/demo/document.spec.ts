@@ -1,7 +1,7 @@
 import { Parser } from '@asyncapi/parser';
 import { asyncApi } from 'nest-rsocket/contract';
 import { connect } from 'nest-rsocket/core';
-import { auth, cockpit, radar, staff } from '../../apps/demo-contract/src/index.js';
+import { auth, cockpit, radar, radio, staff } from '../../apps/demo-contract/src/index.js';
 import { startDemo } from '../../apps/demo-server/src/start.js';
 import { failure } from '../support/events.js';
 import { closeAfterTest } from '../support/nest.js';
@@ -23,7 +23,7 @@ const routesOf = (...contracts) =>
   contracts.flatMap((contract) => Object.values<any>(contract).map(({ route }) => route)).sort();
 
 test("the demo's contract gives a valid AsyncAPI document", async () => {
-  const contracts = [radar, cockpit, auth, staff];
+  const contracts = [radar, radio, cockpit, auth, staff];
   const document = asyncApi(contracts, { title: 'Control tower', version: '1.0.0' });
   expect(await routesIn(document)).toEqual(routesOf(...contracts));
 });
@@ -41,5 +41,5 @@ test('the server handles all of its contract, and tells only a signed-in user so
   const document = await client.send<object>(REFLECTION, undefined, {
     auth: { username: 'bob', password: 'bob-demo' },
   });
-  expect(await routesIn(document)).toEqual(routesOf(radar, auth, staff));
+  expect(await routesIn(document)).toEqual(routesOf(radar, radio, auth, staff));
 });

@@ -4,19 +4,20 @@ import { Client } from 'nest-rsocket/core';
 import * as z from 'zod';
 import { offerSignIn } from './account.js';
 import { byId, show } from './dom.js';
+import { offerRadio } from './radio.js';
 import { sweep } from './sweep.js';
 import { track } from './track.js';
 
 // Before any schema is made, or zod tries eval, which the page's Content-Security-Policy forbids.
 z.config({ jitless: true });
-const { auth, radar, staff } = await import('../../demo-contract/src/index.js');
+const { auth, radar, radio, staff } = await import('../../demo-contract/src/index.js');
 
 const url = `${location.origin.replace(/^http/, 'ws')}/rsocket`;
 const client = new Client(url, { reconnect: { initial: true } });
-const api = typed(client, { ...radar, ...auth, ...staff });
+const api = typed(client, { ...radar, ...radio, ...auth, ...staff });
 let session;
 
-/** Streams end with their connection, so each new one opens them again. */
+/** These streams end with their connection, so each new one opens them again. */
 function openStreams(signal) {
   for (const [name, run] of Object.entries({ sweep, track })) {
     show(`${name}-error`, '');
@@ -34,4 +35,5 @@ client.onStatus((status, reason) => {
   openStreams(session.signal);
 });
 offerSignIn(api);
+offerRadio(api);
 await client.connect();

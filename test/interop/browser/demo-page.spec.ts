@@ -87,5 +87,5 @@ it('shows a lost connection, and opens both streams again on a new server', asyn
   await shows('#status', /^connected$/);
   await tab.page.fill('#altitude', '500');
   await shows('#aircraft li', /AF1240500 ft/);
-  expect(await tab.page.locator('.error').allTextContents()).toEqual(['', '', '']);
+  expect(await tab.page.locator('.error').allTextContents()).toEqual(['', '', '', '']);
 });

@@ -15,7 +15,7 @@ import { AuthController } from './auth.controller.js';
         // prettier-ignore
         rules: (rules) => rules
           .setup().permitAll()
-          .route('radar.**', 'signin.v1', 'refresh.v1').permitAll()
+          .route('radar.**', 'radio.*', 'signin.v1', 'refresh.v1').permitAll()
           .route('hire.v1', 'fire.v1').hasRole('ADMIN')
           .route('nest-rsocket.reflection').hasAnyRole('USER', 'ADMIN')
           .anyRequest().authenticated(),
