@@ -25,9 +25,12 @@ function parse(schema: Schema, value: unknown, toError: (issues: Issues) => Erro
   return 'then' in verdict ? Promise.resolve(verdict).then(conclude) : conclude(verdict);
 }
 
+/** Its details are the issues, even where the contract declares a 400 of its own. */
+export class InvalidInput extends RSocketError {}
+
 function badInput(issues: Issues): RSocketError {
   const options = { code: ErrorCode.INVALID, status: 400, details: { issues: bounded(issues) } };
-  return new RSocketError(`Invalid input: ${masked(issues).join('; ')}`, options);
+  return new InvalidInput(`Invalid input: ${masked(issues).join('; ')}`, options);
 }
 
 /** No RSocketError, so that it is logged and masked. */

@@ -9,6 +9,7 @@ import {
 } from 'nest-rsocket/core';
 import { isObservable } from 'rxjs';
 import { RSocketContext } from '../context.js';
+import { withDeclaredErrors } from '../contracts/declared-errors.js';
 import { REFLECTION_ROUTE, reflect, refuseSharedRoutes } from '../contracts/reflection.js';
 import { logger } from '../logger.js';
 import { RSOCKET } from '../transport-id.js';
@@ -127,7 +128,8 @@ export abstract class HandlerHost<E extends Events = Events, Status extends stri
       then: (respond, fail) =>
         this.invoke(registration, data, context, fail, (result) => {
           context.isSubscribed = isObservable(result);
-          respond(isObservable(result) ? toResponse(result, request) : unwrapped(result));
+          if (!isObservable(result)) return respond(unwrapped(result));
+          respond(withDeclaredErrors(registration.contract, toResponse(result, request)));
         }),
     };
   }
