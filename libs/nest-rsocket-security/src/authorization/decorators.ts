@@ -6,7 +6,8 @@ import {
   type Type,
 } from '@nestjs/common';
 import { RSocketContext } from 'nest-rsocket';
-import { holderOf, identityOf } from '../connections/callers.js';
+import { grantOf, holderOf, identityOf } from '../connections/callers.js';
+import { refuseIfLapsed } from '../connections/lapse.js';
 import { accessDenied } from '../errors.js';
 import { httpCallerOf } from '../http/http-caller.js';
 import { requireNames, type Principal } from '../principal.js';
@@ -50,6 +51,9 @@ class RolesGuard implements CanActivate {
     if (demands.length === 0) return true;
     const user = callerOf(execution);
     if (demands.every((roles) => user?.hasRole(...roles))) return true;
+    const context: unknown = execution.getArgByIndex(1);
+    // Credentials may have lapsed since the rules ran, and the caller should hear that.
+    if (context instanceof RSocketContext) refuseIfLapsed(grantOf(holderOf(context)) ?? undefined);
     auditDenial(execution, user);
     throw accessDenied(user);
   }
