@@ -56,7 +56,10 @@ class RoomController {
 const rsocket: Contender = {
   async serve({ redis, ttl }) {
     const store = redis ? new RedisTopicStore({ url: redis }) : undefined;
-    @Module({ imports: [RSocketModule, RSocketTopicsModule.forRoot({ store, history: { ttl } })], controllers: [RoomController] })
+    @Module({
+      imports: [RSocketModule, RSocketTopicsModule.forRoot({ store, history: { ttl } })],
+      controllers: [RoomController],
+    })
     class AppModule {}
     const strategy = new RSocketServer({ url: `ws://${HOST}:0`, limits: { maxConnections: 20_000 } });
     const app = await NestFactory.createMicroservice(AppModule, { strategy, logger: ['error'] });
@@ -67,7 +70,10 @@ const rsocket: Contender = {
   read: (url, onMessage) =>
     new Promise((onPosition) => {
       const read = async (): Promise<void> => {
-        for await (const message of new Client(url).stream<Message>(ROOM, undefined, { recover: { onPosition } })) onMessage(message);
+        for await (const message of new Client(url).stream<Message>(ROOM, undefined, {
+          recover: { onPosition },
+        }))
+          onMessage(message);
       };
       // Not caught, so that a failure ends the process and the run.
       void read();
@@ -104,7 +110,9 @@ const ws: Contender = {
     return { url: `ws://${HOST}:${(server.address() as AddressInfo).port}`, publish };
   },
   read(url, onMessage) {
-    const socket = new WebSocket(url).on('message', (bytes: Buffer) => onMessage(JSON.parse(bytes.toString()) as Message));
+    const socket = new WebSocket(url).on('message', (bytes: Buffer) =>
+      onMessage(JSON.parse(bytes.toString()) as Message),
+    );
     return once(socket, 'open');
   },
 };

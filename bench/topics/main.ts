@@ -27,7 +27,12 @@ async function inRooms(rooms: Room[], setup: Setup, work: (rooms: Room[]) => Pro
 }
 
 /** The rooms take turns, so that a slow minute affects them all. */
-async function compare(title: string, rooms: Room[], measure: (room: Room) => Promise<number[]>, [warmUp, rounds] = [WARM_UP, ROUNDS]): Promise<void> {
+async function compare(
+  title: string,
+  rooms: Room[],
+  measure: (room: Room) => Promise<number[]>,
+  [warmUp, rounds] = [WARM_UP, ROUNDS],
+): Promise<void> {
   const results = rooms.map((): number[][] => []);
   for (let round = -warmUp; round < rounds; round++) {
     for (const [index, room] of rooms.entries()) {
@@ -37,7 +42,9 @@ async function compare(title: string, rooms: Room[], measure: (room: Room) => Pr
   }
   console.log(`\n${title}`);
   for (const [index, { name }] of rooms.entries()) {
-    const columns = results[index][0].map((_, column) => summary(results[index].map((round) => round[column])));
+    const columns = results[index][0].map((_, column) =>
+      summary(results[index].map((round) => round[column])),
+    );
     console.log(`| ${name} | ${columns.join(' | ')} |`);
   }
 }
@@ -46,12 +53,16 @@ async function fanOut(rooms: Room[]): Promise<void> {
   const [{ size, servers }] = rooms;
   for (const burst of [1, 10]) {
     const bursts = Math.ceil(DELIVERIES_PER_ROUND / size / burst);
-    await compare(`Server CPU µs for each delivery: ${size} readers, ${servers.length} instances, bursts of ${burst}`, rooms, async (room) => {
-      const cpu = await room.cpuOf(async () => {
-        for (let done = 0; done < bursts; done++) await room.deliver(burst);
-      });
-      return [cpu / (bursts * burst * size)];
-    });
+    await compare(
+      `Server CPU µs for each delivery: ${size} readers, ${servers.length} instances, bursts of ${burst}`,
+      rooms,
+      async (room) => {
+        const cpu = await room.cpuOf(async () => {
+          for (let done = 0; done < bursts; done++) await room.deliver(burst);
+        });
+        return [cpu / (bursts * burst * size)];
+      },
+    );
   }
 }
 
@@ -63,7 +74,12 @@ async function recoverAll(rooms: Room[]): Promise<void> {
     const cpu = await room.cpuOf(() => room.readers.call('cut', []).then(() => room.deliver(10)));
     return [performance.now() - start, cpu / room.size];
   };
-  await compare(`${rooms[0].size} readers are cut and miss 10 messages: ms until all have them, server CPU µs for each reader`, rooms, measure, [1, 3]);
+  await compare(
+    `${rooms[0].size} readers are cut and miss 10 messages: ms until all have them, server CPU µs for each reader`,
+    rooms,
+    measure,
+    [1, 3],
+  );
 }
 
 async function stall([room]: Room[]): Promise<void> {
@@ -78,17 +94,27 @@ async function stall([room]: Room[]): Promise<void> {
 
 async function leftOver(redis?: string): Promise<void> {
   const ttl = 4000;
-  await inRooms([new Room('nest-rsocket', 0)], { redis, ttl }, async ([{ servers: [server] }]) => {
-    const before = await server.call('memory', []);
-    await server.call('useTopicsOnce', [100_000], 60_000);
-    const used = await server.call('memory', []);
-    await delay(ttl * 1.5);
-    const [peak, left] = [used - before, (await server.call('memory', [])) - before];
-    const client = redis && new Redis(redis);
-    const keys = client ? `, and ${await client.dbsize()} keys in Redis` : '';
-    if (client) client.disconnect();
-    console.log(`\n100,000 topics used once: ${short(peak)} MiB at first, ${short(left)} MiB after ttl${keys}`);
-  });
+  await inRooms(
+    [new Room('nest-rsocket', 0)],
+    { redis, ttl },
+    async ([
+      {
+        servers: [server],
+      },
+    ]) => {
+      const before = await server.call('memory', []);
+      await server.call('useTopicsOnce', [100_000], 60_000);
+      const used = await server.call('memory', []);
+      await delay(ttl * 1.5);
+      const [peak, left] = [used - before, (await server.call('memory', [])) - before];
+      const client = redis && new Redis(redis);
+      const keys = client ? `, and ${await client.dbsize()} keys in Redis` : '';
+      if (client) client.disconnect();
+      console.log(
+        `\n100,000 topics used once: ${short(peak)} MiB at first, ${short(left)} MiB after ttl${keys}`,
+      );
+    },
+  );
 }
 
 async function withRedis(work: (url: string) => Promise<void>): Promise<void> {
@@ -108,7 +134,8 @@ async function withRedis(work: (url: string) => Promise<void>): Promise<void> {
   }
 }
 
-const roomsOf = (names: Name[], size: number, instances?: number): Room[] => names.map((name) => new Room(name, size, instances));
+const roomsOf = (names: Name[], size: number, instances?: number): Room[] =>
+  names.map((name) => new Room(name, size, instances));
 
 const SCENARIOS: Record<string, () => Promise<void>> = {
   'fan-out-1000': () => inRooms(roomsOf([...PEERS, 'ws'], 1000), {}, fanOut),
@@ -121,5 +148,6 @@ const SCENARIOS: Record<string, () => Promise<void>> = {
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SCENARIOS);
 const unknown = chosen.find((name) => !Object.hasOwn(SCENARIOS, name));
-if (unknown) throw new Error(`There is no scenario ${unknown}. There are: ${Object.keys(SCENARIOS).join(', ')}`);
+if (unknown)
+  throw new Error(`There is no scenario ${unknown}. There are: ${Object.keys(SCENARIOS).join(', ')}`);
 for (const name of chosen) await SCENARIOS[name]();

@@ -36,7 +36,8 @@ export class Room {
 
   /** The microseconds that all instances spend during `work`. */
   async cpuOf(work: () => Promise<void>): Promise<number> {
-    const total = async (): Promise<number> => (await Promise.all(this.servers.map((server) => server.call('cpu', [])))).reduce((a, b) => a + b);
+    const total = async (): Promise<number> =>
+      (await Promise.all(this.servers.map((server) => server.call('cpu', [])))).reduce((a, b) => a + b);
     const before = await total();
     await work();
     return (await total()) - before;

@@ -15,11 +15,17 @@ const commands = {
   },
   /** All in one turn of the event loop. */
   async publish(first: number, count: number): Promise<void> {
-    await Promise.all(Array.from({ length: count }, (_, index) => instance.publish(ROOM, { n: first + index, text: TEXT })));
+    await Promise.all(
+      Array.from({ length: count }, (_, index) => instance.publish(ROOM, { n: first + index, text: TEXT })),
+    );
   },
   async useTopicsOnce(count: number): Promise<void> {
     for (let n = 0; n < count; n += IN_FLIGHT) {
-      await Promise.all(Array.from({ length: IN_FLIGHT }, (_, index) => instance.publish(`topic ${n + index}`, { n, text: TEXT })));
+      await Promise.all(
+        Array.from({ length: IN_FLIGHT }, (_, index) =>
+          instance.publish(`topic ${n + index}`, { n, text: TEXT }),
+        ),
+      );
     }
   },
   cpu: (): number => cpuMicroseconds(),

@@ -54,6 +54,7 @@ export class Feed {
   private head: Cursor | undefined;
   /** Counts live messages, so that an older answer of the store's does not move the head back. */
   private heard = 0;
+  private waking: NodeJS.Immediate | undefined;
   private readonly byPrevious = new Map<string, Message>();
   /** Readers at one place share a read, as after a restart. */
   private readonly fetching = new Map<string, Promise<Message | undefined>>();
@@ -79,8 +80,9 @@ export class Feed {
   fetch(cursor: Cursor): Promise<Message | undefined> {
     const key = `${cursor.offset}.${cursor.mark}`;
     let fetching = this.fetching.get(key);
-    if (!fetching)
+    if (!fetching) {
       this.fetching.set(key, (fetching = this.read(cursor).finally(() => this.fetching.delete(key))));
+    }
     return fetching;
   }
 
@@ -101,7 +103,7 @@ export class Feed {
     if (this.byPrevious.get(entry.previous)?.mark === entry.mark) return;
     this.heard++;
     this.head = this.keep(entry);
-    for (const reader of this.readers) reader.advance();
+    this.wakeReaders();
   }
 
   /** Finds a last message that was lost on its way, and keeps the topic alive for its readers. */
@@ -111,12 +113,20 @@ export class Feed {
     const head = await this.store.head(this.id).catch(() => undefined);
     if (!head || heard !== this.heard || this.isAt(head)) return;
     this.head = head;
-    for (const reader of this.readers) reader.advance();
+    this.wakeReaders();
   }
 
   /** Lets go of the buffered messages. */
   clear(): void {
     for (const message of this.byPrevious.values()) this.buffer.remove(message);
+  }
+
+  /** Once for each turn of the event loop, so that a burst reaches a reader in one write. */
+  private wakeReaders(): void {
+    this.waking ??= setImmediate(() => {
+      this.waking = undefined;
+      for (const reader of this.readers) reader.advance();
+    });
   }
 
   private async read(cursor: Cursor): Promise<Message | undefined> {
@@ -131,7 +141,7 @@ export class Feed {
     const isNews = heard === this.heard && !this.isAt(page.head);
     if (isNews) this.head = page.head;
     const messages = page.entries.map((entry) => this.keep(entry));
-    if (isNews) queueMicrotask(() => this.readers.forEach((reader) => reader.advance()));
+    if (isNews) this.wakeReaders();
     return messages.at(0);
   }
 

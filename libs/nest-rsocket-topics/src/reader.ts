@@ -21,7 +21,10 @@ interface Read {
 export class Reader implements AsyncIterator<Tracked, undefined>, FeedReader {
   private feed: Feed | undefined;
   private cursor: Cursor | undefined;
-  private reads: Read[] = [];
+  private readonly reads: Read[] = [];
+  /** Who polled in vain. */
+  private listener: { onItems(): void } | undefined;
+  private fetched: Message | undefined;
   private isAsking = false;
   private end: { error: unknown } | 'done' | undefined;
 
@@ -30,9 +33,7 @@ export class Reader implements AsyncIterator<Tracked, undefined>, FeedReader {
   next(): Promise<IteratorResult<Tracked, undefined>> {
     return new Promise((resolve, reject) => {
       this.reads.push({ resolve, reject });
-      // Only now, so that a subscription which nobody reads holds nothing.
-      if (!this.feed && !this.end) this.join();
-      this.advance();
+      this.onItems();
     });
   }
 
@@ -41,16 +42,38 @@ export class Reader implements AsyncIterator<Tracked, undefined>, FeedReader {
     return DONE;
   }
 
-  advance(): void {
-    while (this.reads.length > 0 && !this.end) {
-      if (this.isAsking) return;
-      const [feed, cursor] = [this.feed!, this.cursor!];
-      const message = feed.after(cursor);
-      if (message) this.deliver(message);
-      else if (feed.isAt(cursor)) return;
-      else this.ask(feed.fetch(cursor), (fetched) => fetched && this.deliver(fetched));
+  /** The next step if it is at hand, with no promise. If not, `listener` hears when to poll again. */
+  poll(listener: { onItems(): void }): IteratorResult<Tracked, undefined> | undefined {
+    // Only now, so that a subscription which nobody reads holds nothing.
+    if (!this.feed && !this.end) this.join();
+    if (this.end) return this.lastStep();
+    if (!this.isAsking) {
+      const feed = this.feed!;
+      const cursor = this.cursor!;
+      const message = this.fetched ?? feed.after(cursor);
+      if (message) return this.take(message);
+      if (!feed.isAt(cursor)) this.ask(feed.fetch(cursor), (fetched) => (this.fetched = fetched));
     }
-    if (this.end) for (const read of this.reads.splice(0)) this.settle(read);
+    this.listener = listener;
+    return undefined;
+  }
+
+  onItems(): void {
+    while (this.reads.length > 0) {
+      try {
+        const step = this.poll(this);
+        if (!step) return;
+        this.reads.shift()!.resolve(step);
+      } catch (error) {
+        this.reads.shift()!.reject(error);
+      }
+    }
+  }
+
+  advance(): void {
+    const { listener } = this;
+    this.listener = undefined;
+    listener?.onItems();
   }
 
   finish(end: { error: unknown } | 'done'): void {
@@ -90,15 +113,16 @@ export class Reader implements AsyncIterator<Tracked, undefined>, FeedReader {
     );
   }
 
-  private deliver({ offset, mark, item }: Message): void {
+  private take({ offset, mark, item }: Message): IteratorResult<Tracked, undefined> {
     this.cursor = { offset, mark };
-    this.reads.shift()!.resolve({ done: false, value: item });
+    this.fetched = undefined;
+    return { done: false, value: item };
   }
 
-  private settle(read: Read): void {
+  private lastStep(): IteratorResult<Tracked, undefined> {
     const { end } = this;
     this.end = 'done';
-    if (typeof end === 'object') read.reject(end.error);
-    else read.resolve(DONE);
+    if (typeof end === 'object') throw end.error;
+    return DONE;
   }
 }

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { tracked, type Tracked } from 'nest-rsocket/core';
+import { POLLABLE, tracked, type Tracked } from 'nest-rsocket/core';
 
 /** A filter that passes nothing would otherwise hold the event loop while it catches up. */
 const SKIPS_PER_TURN = 256;
@@ -19,7 +19,12 @@ type Step<T, R> = (item: Tracked<T>) => Promise<Tracked<R> | undefined>;
 /** The messages of a topic, each with its position. Return it from a handler, or loop over it. */
 export class Subscription<T> implements AsyncIterable<Tracked<T>> {
   /** @internal */
-  constructor(private readonly open: () => AsyncIterator<Tracked<T>>) {}
+  constructor(
+    private readonly open: () => AsyncIterator<Tracked<T>>,
+    isPollable = false,
+  ) {
+    Object.defineProperty(this, POLLABLE, { value: isPollable });
+  }
 
   /** Each loop reads from the same start. */
   [Symbol.asyncIterator](): AsyncIterator<Tracked<T>> {

@@ -65,7 +65,7 @@ export class Topics implements OnApplicationShutdown {
     const given = lastPosition ? cursorAt(id, lastPosition) : undefined;
     const start = given ? () => given : this.startNow(id, subscriber);
     const setup = { signal, start, join: (reader: Reader) => this.join(id, reader), leave: this.leave };
-    return new Subscription(() => new Reader(setup) as AsyncIterator<Tracked<T>>);
+    return new Subscription(() => new Reader(setup) as AsyncIterator<Tracked<T>>, true);
   }
 
   /** @internal */
@@ -96,8 +96,9 @@ export class Topics implements OnApplicationShutdown {
     if (this.isClosed) throw closed();
     let feed = this.feeds.get(id);
     if (!feed) {
-      if (this.feeds.size >= limits.maxTopics)
+      if (this.feeds.size >= limits.maxTopics) {
         throw overLimit('The number of topics with readers', 'maxTopics', limits.maxTopics);
+      }
       this.feeds.set(id, (feed = new Feed(id, store, this.buffer, history)));
       store.listen(id);
     }
@@ -124,8 +125,9 @@ export class Topics implements OnApplicationShutdown {
 
   private checkSlice(): void {
     const slice = this.slice++ % SLICES;
-    for (const feed of this.feeds.values())
+    for (const feed of this.feeds.values()) {
       if (parseInt(feed.id.slice(0, 4), 16) % SLICES === slice) void feed.check();
+    }
   }
 }
 

@@ -10,6 +10,8 @@ export type { Overflow } from './flow/outlet.js';
 export { isSequence, sourceOf, type ItemSource } from './flow/source.js';
 export { isTracked, tracked, type Tracked } from './flow/tracked.js';
 /** @internal */
+export { POLLABLE } from './flow/source.js';
+/** @internal */
 export { TRACK_FROM } from './flow/tracked.js';
 export { concurrencyLease, type LeasePolicy, type Lessee } from './lease/lease-policy.js';
 export type { Limits } from './limits.js';

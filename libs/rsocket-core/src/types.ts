@@ -3,7 +3,7 @@
 import type { CallCodec } from './codecs/codec.js';
 import type { DataType } from './codecs/data.js';
 import type { RSocketError } from './errors.js';
-import type { Overflow } from './flow/outlet.js';
+import type { Overflow, SourceEnd } from './flow/outlet.js';
 import type { ItemSource } from './flow/source.js';
 import type { MetadataEntry } from './metadata/composite.js';
 import type { Metadata } from './metadata/metadata.js';
@@ -64,6 +64,8 @@ export interface IncomingRequest extends Message {
   checkpoint(position: string): void;
   /** @internal The items of a handler's result. */
   sourceOf(result: unknown): ItemSource | undefined;
+  /** @internal Sends a pollable source's items past the Observable that stands for it. False for any other. */
+  sendDirectly(source: ItemSource, end: SourceEnd): boolean;
   /** A channel's items, the first included. They can be read once. */
   items(type?: DataType): AsyncIterableIterator<unknown>;
   /** Whether an item made now would be sent at once. */

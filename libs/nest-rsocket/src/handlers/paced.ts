@@ -26,6 +26,10 @@ class Pace {
     return this.lag >= MAX_LAG;
   }
 
+  get hasInterceptors(): boolean {
+    return this.watched.size > 0;
+  }
+
   around(interceptor: NestInterceptor): NestInterceptor {
     return {
       intercept: (context, next) =>
@@ -113,6 +117,12 @@ export function paced(source: ItemSource & { pushes: false }, request: IncomingR
   return new Observable((subscriber) => {
     const pace = paceOf(request);
     pace.watchOperators();
+    const end = {
+      onSourceEnd: () => subscriber.complete(),
+      onSourceError: (error: unknown) => subscriber.error(error),
+    };
+    // Filters need to see only how it ends.
+    if (!pace.hasInterceptors && request.sendDirectly(source, end)) return dispose;
     const pull = async (): Promise<void> => {
       while (!subscriber.closed && !request.ended) {
         if (!request.isReady()) await request.whenChanged();

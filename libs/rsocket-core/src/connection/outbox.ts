@@ -79,6 +79,17 @@ export class Outbox {
     else this.clock.nextTurn(this.flush);
   }
 
+  /** Writes what `task` pushes as soon as it returns, unless a write is planned already. */
+  writeAfter(task: () => void): void {
+    if (this.scheduled) return task();
+    this.scheduled = true;
+    this.turnFrames = 0;
+    task();
+    // A stream that has used up its turn goes on in the next one.
+    if (this.turns.hasLine) this.clock.nextTurn(this.flush);
+    else this.flush();
+  }
+
   /** Returns the link that it had. */
   detach(): Link | undefined {
     const { link } = this;

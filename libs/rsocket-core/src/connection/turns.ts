@@ -24,6 +24,10 @@ export class Turns {
 
   constructor(private readonly outbox: Output) {}
 
+  get hasLine(): boolean {
+    return this.line !== undefined;
+  }
+
   private get hasRoom(): boolean {
     const { outbox } = this;
     return outbox.position < this.endPosition && !this.overdue && outbox.link?.writable === true;

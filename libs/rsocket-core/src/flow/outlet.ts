@@ -4,7 +4,7 @@ import { payloadBytes } from '../frames/frame.js';
 import { overLimit, type Limits } from '../limits.js';
 import { kept, type Item } from '../payloads/payload-format.js';
 import { Queue } from '../support/queue.js';
-import type { ItemSource, PulledSource, PushedSource } from './source.js';
+import type { ItemSource, Pollable, PulledSource, PushedSource } from './source.js';
 import { ITEM_OVERHEAD } from './window.js';
 
 const DEFAULT_DROP_BUFFER = 256;
@@ -19,7 +19,14 @@ export interface Overflow {
   readonly bufferSize?: number;
 }
 
-export interface Sink {
+/** Who hears how a source has ended. */
+export interface SourceEnd {
+  onSourceEnd(): void;
+  /** The source failed, or one of its items could not be sent. */
+  onSourceError(error: unknown): void;
+}
+
+export interface Sink extends SourceEnd {
   readonly overflow?: Overflow;
   /** Whether the Observable asks before it makes an item. */
   readonly isPaced?: boolean;
@@ -27,9 +34,8 @@ export interface Sink {
   canSend(): boolean;
   encode(value: unknown): Item;
   send(item: Item): void;
-  onSourceEnd(): void;
-  /** The source failed, or one of its items could not be sent. */
-  onSourceError(error: unknown): void;
+  /** Where it has one, the connection's queue. */
+  readonly outbox?: { writeAfter(task: () => void): void };
 }
 
 /** The writing side of a stream: it moves a source's items out as credit and the socket allow. */
@@ -42,6 +48,8 @@ export class Outlet {
   private afterBacklog: (() => void) | undefined;
   private wake: (() => void) | undefined;
   private stopped = false;
+  private polled: Pollable | undefined;
+  private polledEnd: SourceEnd | undefined;
   private wasPushedTo = false;
 
   constructor(
@@ -56,7 +64,21 @@ export class Outlet {
 
   start(source: ItemSource): void {
     if (source.pushes) this.listen(source);
+    else if (source.openPollable) this.poll(source.openPollable(), this.sink);
     else void this.pull(source);
+  }
+
+  poll(items: Pollable, end: SourceEnd): void {
+    this.polled = items;
+    this.polledEnd = end;
+    this.sendPolled();
+  }
+
+  /** It writes at once: with thousands of readers, a second round would find none of them in the CPU's cache. */
+  onItems(): void {
+    if (this.stopped) return;
+    if (this.sink.outbox) this.sink.outbox.writeAfter(this.sendPolled);
+    else this.sendPolled();
   }
 
   /** A call's source starts before the call has a connection. */
@@ -75,6 +97,7 @@ export class Outlet {
     } catch (error) {
       this.sink.onSourceError(error);
     }
+    if (this.polled) this.sendPolled();
   }
 
   stop(): void {
@@ -102,6 +125,24 @@ export class Outlet {
 
   private change(): Promise<void> {
     return new Promise((resolve) => (this.wake = resolve));
+  }
+
+  private readonly sendPolled = (): void => {
+    try {
+      while (this.polled && !this.stopped && !this.isBlocked) {
+        const step = this.polled.poll(this);
+        if (!step) return;
+        if (step.done) return this.stopPolling().onSourceEnd();
+        this.sink.send(this.sink.encode(step.value));
+      }
+    } catch (error) {
+      this.stopPolling().onSourceError(error);
+    }
+  };
+
+  private stopPolling(): SourceEnd {
+    this.polled = undefined;
+    return this.polledEnd!;
   }
 
   private async pull(source: PulledSource): Promise<void> {

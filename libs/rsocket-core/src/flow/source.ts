@@ -5,10 +5,21 @@ import { isBytes } from '../support/bytes.js';
 
 type Step = IteratorResult<unknown> | Promise<IteratorResult<unknown>>;
 
+/** An iterator that many streams read at once. Polling spares each of them a promise for each item. */
+export interface Pollable {
+  /** The next step if it is at hand. If not, `listener` hears when to poll again. */
+  poll(listener: { onItems(): void }): IteratorResult<unknown> | undefined;
+}
+
+/** @internal True on an iterable whose iterators are `Pollable`. */
+export const POLLABLE = Symbol.for('nest-rsocket.pollable');
+
 /** A generator, an iterator or a stream, which makes an item only when asked. */
 export interface PulledSource {
   readonly pushes: false;
   pull(): Step;
+  /** @internal */
+  readonly openPollable?: () => Pollable;
   /** Ends it, read or not. Only the first call acts. A promise settles when its clean-up has. */
   dispose(): Promise<unknown> | undefined;
 }
@@ -85,6 +96,9 @@ function fromIterable(iterable: Candidate, isLent: boolean): PulledSource {
   return {
     pushes: false,
     pull: () => open().next(),
+    openPollable: Reflect.get(iterable, POLLABLE)
+      ? (open as () => Pollable & AsyncIterator<unknown>)
+      : undefined,
     dispose: once(() => holdsNothing() || open().return?.()),
   };
 }

@@ -19,8 +19,9 @@ export function lastPositionIn(metadata: Metadata): string | undefined {
   const content = metadata.get(POSITION);
   if (!content?.length) return undefined;
   const position = content.length <= MAX_POSITION_BYTES ? tryDecodeUtf8(content) : undefined;
-  if (position === undefined)
+  if (position === undefined) {
     throw invalid(`A position is UTF-8 text of at most ${MAX_POSITION_BYTES} bytes`);
+  }
   return position;
 }
 
@@ -33,18 +34,19 @@ export function relayed(result: unknown, request: Relay & { readonly metadata: M
 /** A request that did not ask for positions gets the plain value. */
 export function encodeTracked(
   tracked: Tracked,
-  request: Metadata,
+  hasPosition: boolean,
   format: PayloadFormat,
   codec: Codec,
   own: CallCodec | undefined,
 ): Item {
-  const hasPosition = request.get(POSITION) !== undefined;
   // The metadata type decides on a label, and nothing else of the format matters.
   const encodings = format.writer.isComposite ? tracked.encodings : undefined;
   const key = own ?? codec;
-  if (encodings)
-    for (const known of encodings)
+  if (encodings) {
+    for (const known of encodings) {
       if (known.key === key && known.hasPosition === hasPosition) return known.item as Item;
+    }
+  }
 
   const isBare = isCheckpoint(tracked);
   let { metadata, data } = isBare

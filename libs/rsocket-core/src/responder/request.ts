@@ -3,9 +3,9 @@ import type { DataType } from '../codecs/data.js';
 import type { Stream, StreamListener } from '../connection/stream.js';
 import { ErrorCode, RSocketError, hasCode, invalid } from '../errors.js';
 import type { Inbox } from '../flow/inbox.js';
-import { Outlet, type Overflow, type Sink } from '../flow/outlet.js';
+import { Outlet, type Overflow, type Sink, type SourceEnd } from '../flow/outlet.js';
 import { sourceOf, type ItemSource, type PushedSource } from '../flow/source.js';
-import { CHECKPOINT, NO_VALUE, isTracked, tracked, type Tracked } from '../flow/tracked.js';
+import { CHECKPOINT, NO_VALUE, POSITION, isTracked, tracked, type Tracked } from '../flow/tracked.js';
 import type { WindowHost } from '../flow/window.js';
 import { FrameType, payloadBytes, type Payload } from '../frames/frame.js';
 import type { Metadata } from '../metadata/metadata.js';
@@ -29,7 +29,7 @@ export interface RequestHost extends Connection {
   readonly settings: Settings;
   readonly format: PayloadFormat;
   readonly responder: Responder;
-  readonly engine: WindowHost;
+  readonly engine: WindowHost & Pick<Sink, 'outbox'>;
   readonly isClosed: boolean;
   onDropped(error: RSocketError, interaction: Interaction): void;
 }
@@ -73,6 +73,8 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
   private hasPosition = false;
   /** A checkpoint that came before the handler's items. */
   private opening: Tracked | undefined;
+  readonly outbox: Sink['outbox'];
+  private wantsPositions: boolean | undefined;
   private readonly responseCodec: Codec;
   private readonly input: ChannelInput | undefined;
   private source: ItemSource | undefined;
@@ -96,6 +98,7 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
     this.interaction = interactionOf(stream, this.metadata, peerIsNative);
     this.responseCodec = format.responseCodec(this.metadata);
     this.byteLength = payloadBytes(payload);
+    this.outbox = connection.engine.outbox;
     if (this.interaction !== 'channel') return;
     this.input = new ChannelInput(this, connection, stream, payload.data.length);
     this.inbox = this.input.inbox;
@@ -164,6 +167,12 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
 
   sourceOf(result: unknown): ItemSource | undefined {
     return sourceOf(this.interaction === 'stream' ? relayed(result, this) : result);
+  }
+
+  sendDirectly(source: ItemSource, end: SourceEnd): boolean {
+    if (source.pushes || !source.openPollable || !this.outlet) return false;
+    this.outlet.poll(source.openPollable(), end);
+    return true;
   }
 
   onEnd(listener: (error: RSocketError | undefined) => void): void {
@@ -239,7 +248,8 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
   encode(value: unknown): Item {
     if (!isTracked(value)) return this.format.encode(value, this.responseCodec, this.codec);
     this.hasPosition = true;
-    return encodeTracked(value, this.metadata, this.format, this.responseCodec, this.codec);
+    this.wantsPositions ??= this.metadata.get(POSITION) !== undefined;
+    return encodeTracked(value, this.wantsPositions, this.format, this.responseCodec, this.codec);
   }
 
   send({ metadata, data }: Item, last = false): void {
