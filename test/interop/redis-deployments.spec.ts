@@ -13,31 +13,12 @@ import { ada, open, openSetup, outcome, secret, startSecured, users } from '../s
 import { certificates } from '../support/certificates.js';
 import { failure, range } from '../support/events.js';
 import { closeAfterTest } from '../support/nest.js';
-import { freePort, RedisServer } from './support/redis-processes.js';
+import { command, RedisServer, startCluster, startRedis, startReplicated } from '../support/redis.js';
 import { retried, REVOKED } from './support/token-callers.js';
 
 const host = '127.0.0.1';
 
 afterEach(() => jest.restoreAllMocks());
-
-async function startRedis(settings?: Record<string, string | number>) {
-  const server = closeAfterTest(new RedisServer());
-  await server.start(settings);
-  return server;
-}
-
-async function command({ url }: RedisServer, name: string, ...args: (string | number)[]): Promise<any> {
-  const connection = new Redis(url);
-  return connection.call(name, ...args).finally(() => connection.disconnect());
-}
-
-async function startReplicated() {
-  const primary = await startRedis();
-  const replica = await startRedis();
-  await command(replica, 'replicaof', host, primary.port);
-  await replica.printed('sync: Finished with success');
-  return { primary, replica };
-}
 
 async function startInstance(options: RedisTokenStoreOptions, security = {}) {
   const store = new RedisTokenStore(options);
@@ -98,15 +79,7 @@ test('a Sentinel failover signs nobody out', async () => {
 }, 60_000);
 
 test('a three-node Cluster holds families on every node, and a sign-out everywhere finds them all', async () => {
-  const nodes: RedisServer[] = [];
-  for (const index of range(3)) {
-    const bus = await freePort();
-    const node = await startRedis({ 'cluster-enabled': 'yes', 'cluster-port': bus });
-    await command(node, 'cluster', 'addslotsrange', index * 5462, Math.min(index * 5462 + 5461, 16383));
-    for (const other of nodes) await command(other, 'cluster', 'meet', host, node.port, bus);
-    nodes.push(node);
-  }
-  for (const node of nodes) await node.printed('Cluster state changed: ok');
+  const nodes = await startCluster();
   const options = { createClient: () => new Cluster([{ host, port: nodes[0].port }]), prefix: 'a[1]*:' };
   const [a, b] = [await startInstance(options), await startInstance(options)];
   const all = await Promise.all(range(60).map(() => a.tokens.issue({ name: 'ada' })));

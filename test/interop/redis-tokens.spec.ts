@@ -5,7 +5,8 @@ import { readFileSync } from 'node:fs';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import { failure } from '../support/events.js';
 import { closeAfterTest } from '../support/nest.js';
-import { RedisServer, TokenServer } from './support/redis-processes.js';
+import { RedisServer } from '../support/redis.js';
+import { TokenServer } from './support/redis-processes.js';
 import { callerOf, retried, REVOKED, UNAVAILABLE } from './support/token-callers.js';
 
 /** Records like this one outlive an upgrade, so the file must never change. */

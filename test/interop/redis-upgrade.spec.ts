@@ -1,7 +1,8 @@
 import { execFileSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { failure } from '../support/events.js';
-import { RedisServer, TokenServer } from './support/redis-processes.js';
+import { RedisServer } from '../support/redis.js';
+import { TokenServer } from './support/redis-processes.js';
 import { callerOf, REVOKED } from './support/token-callers.js';
 
 const secret = 'a secret that only the interop tests use';
