@@ -14,6 +14,7 @@ export interface Message extends Cursor {
   readonly previous: string;
   readonly item: Tracked;
   readonly byteLength: number;
+  readonly keptAt: number;
 }
 
 /** The recent messages of all of an instance's feeds, oldest first. */
@@ -29,7 +30,7 @@ export class SharedBuffer {
     owner.set(message.previous, message);
     this.owners.set(message, owner);
     this.byteLength += message.byteLength;
-    while (this.byteLength > this.maxBytes) this.remove(this.owners.keys().next().value!);
+    if (this.byteLength > this.maxBytes) this.makeRoom();
   }
 
   remove(message: Message): void {
@@ -37,6 +38,18 @@ export class SharedBuffer {
     this.owners.delete(message);
     this.byteLength -= message.byteLength;
   }
+
+  /** It frees a tenth at a time, since each walk of a Map first passes over all that was deleted from it. */
+  private makeRoom(): void {
+    for (const message of this.owners.keys()) {
+      if (this.byteLength <= this.maxBytes * 0.9) return;
+      this.remove(message);
+    }
+  }
+}
+
+function isOutage(error: unknown): boolean {
+  return error instanceof RSocketError && error.status === 503 && error.cause !== undefined;
 }
 
 export interface FeedReader {
@@ -69,7 +82,9 @@ export class Feed {
   /** The next message, if it is at hand and still within the size of the history. */
   after(cursor: Cursor): Message | undefined {
     const message = this.byPrevious.get(cursor.mark);
-    return message && this.head!.offset - message.offset < this.history.size ? message : undefined;
+    return message && this.head && this.head.offset - message.offset < this.history.size
+      ? message
+      : undefined;
   }
 
   isAt(cursor: Cursor): boolean {
@@ -92,33 +107,42 @@ export class Feed {
       try {
         return await ask();
       } catch (error) {
-        const isOutage = error instanceof RSocketError && error.status === 503 && error.cause !== undefined;
-        if (!isOutage || this.readers.size === 0) throw error;
+        if (!isOutage(error) || this.readers.size === 0) throw error;
         await delay(wait);
       }
     }
   }
 
   onEntry(entry: Entry): void {
-    if (this.byPrevious.get(entry.previous)?.mark === entry.mark) return;
+    const wasRead = this.byPrevious.get(entry.previous)?.mark === entry.mark;
+    if (wasRead && this.head && this.head.offset >= entry.offset) return;
+    const message = this.keep(entry);
     this.heard++;
-    this.head = this.keep(entry);
-    this.wakeReaders();
+    this.moveTo(message);
   }
 
   /** Finds a last message that was lost on its way, and keeps the topic alive for its readers. */
   async check(): Promise<void> {
+    this.dropExpired();
     const { heard } = this;
-    // An outage shows when it is over, and anything else when a reader next asks.
-    const head = await this.store.head(this.id).catch(() => undefined);
-    if (!head || heard !== this.heard || this.isAt(head)) return;
-    this.head = head;
-    this.wakeReaders();
+    try {
+      const head = await this.store.head(this.id);
+      if (heard === this.heard && !this.isAt(head)) this.moveTo(head);
+    } catch (error) {
+      // An outage shows when it is over. With no head, readers ask the store, and learn of anything else.
+      if (!isOutage(error)) this.moveTo(undefined);
+    }
   }
 
   /** Lets go of the buffered messages. */
   clear(): void {
     for (const message of this.byPrevious.values()) this.buffer.remove(message);
+  }
+
+  private moveTo(head: Cursor | undefined): void {
+    // Not the message itself, which the buffer may let go of.
+    this.head = head && { offset: head.offset, mark: head.mark };
+    this.wakeReaders();
   }
 
   /** Once for each turn of the event loop, so that a burst reaches a reader in one write. */
@@ -127,6 +151,14 @@ export class Feed {
       this.waking = undefined;
       for (const reader of this.readers) reader.advance();
     });
+  }
+
+  private dropExpired(): void {
+    const oldest = performance.now() - this.history.ttl;
+    for (const message of this.byPrevious.values()) {
+      if (message.keptAt > oldest) return;
+      this.buffer.remove(message);
+    }
   }
 
   private async read(cursor: Cursor): Promise<Message | undefined> {
@@ -149,7 +181,8 @@ export class Feed {
     const known = this.byPrevious.get(previous);
     if (known?.mark === mark) return known;
     const item = tracked(positionOf(this.id, { offset, mark }), decodeMessage(data), { constant: true });
-    const message = { offset, mark, previous, item, byteLength: data.length * COPIES + MESSAGE_OVERHEAD };
+    const byteLength = Buffer.byteLength(data) * COPIES + MESSAGE_OVERHEAD;
+    const message = { offset, mark, previous, item, byteLength, keptAt: performance.now() };
     this.buffer.add(message, this.byPrevious);
     if (this.byPrevious.size > this.history.size) this.buffer.remove(this.byPrevious.values().next().value!);
     return message;

@@ -1,4 +1,5 @@
 import { refuseUnknownOptions } from 'nest-rsocket/core';
+import { inspect } from 'node:util';
 import { MemoryStore } from './stores/memory-store.js';
 import type { RedisTopicStore } from './stores/redis-store.js';
 import type { History, Store } from './stores/store.js';
@@ -48,7 +49,7 @@ const LIMITS = {
 export function resolveOptions(options: RSocketTopicsOptions = {}): Settings {
   const names = { store: null, history: Object.keys(HISTORY), limits: Object.keys(LIMITS) };
   refuseUnknownOptions('RSocketTopicsModule', options, names);
-  if (options.store !== undefined && !options.store?.store) {
+  if (options.store !== undefined && typeof options.store?.store?.open !== 'function') {
     throw new TypeError('The option store is a RedisTopicStore. Leave it out to keep topics in memory.');
   }
   return {
@@ -63,11 +64,16 @@ function withDefaults<T extends Record<string, number>>(
   defaults: T,
   given: Partial<T> = {},
 ): T {
+  if (typeof given !== 'object' || given === null) {
+    throw new TypeError(
+      `The option ${group} is an object, such as ${inspect(defaults, { breakLength: Infinity })}.`,
+    );
+  }
   const entries = Object.entries(defaults).map(([name, initial]) => {
     const value = given[name] ?? initial;
     if (Number.isSafeInteger(value) && value > 0) return [name, value];
     throw new TypeError(
-      `The option ${group}.${name} must be a whole number, 1 or more, not ${JSON.stringify(value)}.`,
+      `The option ${group}.${name} must be a whole number, 1 or more, not ${inspect(value)}.`,
     );
   });
   return Object.fromEntries(entries) as T;

@@ -1,24 +1,19 @@
 import { Logger, type OnApplicationShutdown } from '@nestjs/common';
 import { RSocketError, describeError, type Tracked } from 'nest-rsocket/core';
+import { Checker } from './checker.js';
 import { Feed, SharedBuffer } from './feed.js';
 import { encodeMessage } from './messages.js';
 import type { Settings } from './options.js';
-import { cursorAt, idOf, positionOf } from './positions.js';
+import { cursorAt, gone, idOf, positionOf } from './positions.js';
 import { Reader } from './reader.js';
 import { overLimit, type Cursor, type Entry } from './stores/store.js';
 import { Subscription, type Subscriber } from './subscription.js';
-
-/** The longest that a lost last message goes unnoticed. */
-const CHECK_INTERVAL = 5000;
-/** The checks of all topics are spread over this many slices of it. */
-const SLICES = 10;
 
 /** Publishes to topics and subscribes to them, from any instance. Inject it. */
 export class Topics implements OnApplicationShutdown {
   private readonly feeds = new Map<string, Feed>();
   private readonly buffer: SharedBuffer;
-  private checker: NodeJS.Timeout | undefined;
-  private slice = 0;
+  private readonly checker = new Checker(this.feeds);
   private isClosed = false;
 
   /** @internal */
@@ -33,12 +28,9 @@ export class Topics implements OnApplicationShutdown {
       history,
       ...limits,
       onEntry: (id, entry) => this.onEntry(id, entry),
-      onMissed: (id) => void this.feeds.get(id)?.check(),
+      onMissed: (id) => this.checker.checkSoon(this.feeds.get(id)),
     });
-    this.checker = setInterval(
-      () => this.checkSlice(),
-      Math.min(CHECK_INTERVAL, history.ttl / 3) / SLICES,
-    ).unref();
+    this.checker.start(history.ttl);
     return this;
   }
 
@@ -49,12 +41,14 @@ export class Topics implements OnApplicationShutdown {
     if (Buffer.byteLength(data) - 1 > limits.maxMessageBytes) {
       throw overLimit('The message', 'maxMessageBytes', limits.maxMessageBytes, 413);
     }
+    if (this.isClosed) throw closed({ mayBeStored: false });
     return positionOf(id, await store.append(id, data));
   }
 
   /** The topic's position now. A subscription from it gets all that is published later. */
   async position(topic: string): Promise<string> {
     const id = idOf(topic);
+    if (this.isClosed) throw closed();
     return positionOf(id, await this.settings.store.head(id));
   }
 
@@ -71,7 +65,7 @@ export class Topics implements OnApplicationShutdown {
   /** @internal */
   onApplicationShutdown(): void {
     this.isClosed = true;
-    clearInterval(this.checker);
+    this.checker.stop();
     for (const { readers } of [...this.feeds.values()]) {
       for (const reader of readers) (reader as Reader).finish({ error: closed() });
     }
@@ -84,11 +78,19 @@ export class Topics implements OnApplicationShutdown {
     const calledAt = performance.now();
     const asked = store.head(id).catch(() => undefined);
     return async (feed) => {
-      const cursor =
-        (await asked) ?? (await feed.persistently(() => store.head(id, performance.now() - calledAt)));
+      const cursor = (await asked) ?? (await feed.persistently(() => this.headAt(id, calledAt)));
       subscriber.checkpoint?.(positionOf(id, cursor));
       return cursor;
     };
+  }
+
+  /** Where the topic stood at an earlier time. Rejects with 410 if history no longer tells. */
+  private async headAt(id: string, time: number): Promise<Cursor> {
+    const { store, history } = this.settings;
+    const ago = performance.now() - time;
+    const [then, now] = await Promise.all([store.head(id, ago), store.head(id)]);
+    if (ago >= history.ttl || (then.offset > 0 && now.offset - then.offset >= history.size)) throw gone();
+    return then;
   }
 
   private join(id: string, reader: Reader): Feed {
@@ -109,7 +111,7 @@ export class Topics implements OnApplicationShutdown {
   private readonly leave = (reader: Reader, feed: Feed): void => {
     if (!feed.readers.delete(reader) || feed.readers.size > 0) return;
     // The reader may be back, and has `ttl` from now to be so.
-    if (!this.isClosed) void feed.check();
+    this.checker.checkSoon(feed);
     this.feeds.delete(feed.id);
     this.settings.store.unlisten(feed.id);
     feed.clear();
@@ -122,15 +124,8 @@ export class Topics implements OnApplicationShutdown {
       new Logger('RSocketTopics').error(`A live message cannot be read: ${describeError(error)}`);
     }
   }
-
-  private checkSlice(): void {
-    const slice = this.slice++ % SLICES;
-    for (const feed of this.feeds.values()) {
-      if (parseInt(feed.id.slice(0, 4), 16) % SLICES === slice) void feed.check();
-    }
-  }
 }
 
-function closed(): RSocketError {
-  return new RSocketError('The application has shut down', { status: 503 });
+function closed(details?: object): RSocketError {
+  return new RSocketError('The application has shut down', { status: 503, details });
 }

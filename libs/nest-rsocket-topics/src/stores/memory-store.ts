@@ -16,7 +16,7 @@ const ENTRY_OVERHEAD = 150;
 
 interface Log {
   head: Cursor;
-  readonly entries: (Entry & { readonly time: number })[];
+  readonly entries: (Entry & { readonly time: number; readonly byteLength: number })[];
   usedAt: number;
 }
 
@@ -39,10 +39,11 @@ export class MemoryStore implements Store {
     const { history, maxHistoryBytes } = this.settings;
     const log = this.use(id);
     const head = { offset: log.head.offset + 1, mark: newMark() };
-    const entry = { ...head, previous: log.head.mark, data, time: log.usedAt };
+    const byteLength = Buffer.byteLength(data) + ENTRY_OVERHEAD;
+    const entry = { ...head, previous: log.head.mark, data, time: log.usedAt, byteLength };
     log.head = head;
     log.entries.push(entry);
-    this.byteLength += data.length + ENTRY_OVERHEAD;
+    this.byteLength += byteLength;
     if (log.entries.length > history.size) this.dropOldest(log);
     if (this.byteLength > maxHistoryBytes) this.makeRoom();
     if (this.listened.has(id)) this.settings.onEntry(id, entry);
@@ -90,15 +91,16 @@ export class MemoryStore implements Store {
   private use(id: string): Log {
     const { maxTopics } = this.settings;
     const log = this.current(id) ?? { head: { offset: 0, mark: newMark() }, entries: [], usedAt: 0 };
-    if (!this.logs.delete(id) && this.logs.size >= maxTopics)
+    if (!this.logs.delete(id) && this.logs.size >= maxTopics) {
       throw overLimit('The number of topics', 'maxTopics', maxTopics);
+    }
     log.usedAt = Date.now();
     this.logs.set(id, log);
     return log;
   }
 
   private dropOldest(log: Log): void {
-    this.byteLength -= log.entries.shift()!.data.length + ENTRY_OVERHEAD;
+    this.byteLength -= log.entries.shift()!.byteLength;
   }
 
   /** It frees a tenth at a time, since finding the logs that still have entries takes a walk. */

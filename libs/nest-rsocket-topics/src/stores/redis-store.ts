@@ -22,6 +22,10 @@ export class RedisTopicStore {
     refuseUnknownOptions(NAME, options, ['url', 'createClient', 'prefix']);
     const { prefix = 'nest-rsocket:', ...connection } = options ?? {};
     checkConnectionOptions(NAME, connection);
+    // Empty braces would make a cluster part a topic's two keys.
+    if (typeof prefix !== 'string' || prefix.includes('{}')) {
+      throw new TypeError(`${NAME}'s prefix is a string with no {} in it, such as 'shop:'.`);
+    }
     this.store = new RedisStore(connection, prefix);
   }
 }
@@ -72,7 +76,7 @@ class RedisStore implements Store {
       return { offset: Number(offset), mark };
     } catch (error) {
       if (!(error instanceof RSocketError)) throw error;
-      // The script stores nothing before its first write, which is where Redis refuses it.
+      // Redis refuses the script before it has stored the message, or not at all.
       const details = { mayBeStored: mayBeStored && (error.cause as Error).name !== 'ReplyError' };
       const outcome = details.mayBeStored ? 'may or may not have been stored' : 'was not stored';
       throw new RSocketError(`${error.message}. The message ${outcome}`, {
@@ -127,10 +131,8 @@ class RedisStore implements Store {
       // ioredis puts the command, and so the message, on its error.
       const plain = Object.assign(new Error(message), { name: kind });
       if (version) {
-        throw new Error(
-          `A topic has format version ${quote(version)}. Upgrade this instance; the topic is untouched`,
-          { cause: plain },
-        ); // eslint-disable-line preserve-caught-error
+        const text = `A topic has format version ${quote(version)}. Upgrade this instance; the topic is untouched`;
+        throw new Error(text, { cause: plain }); // eslint-disable-line preserve-caught-error
       }
       if (kind === 'ReplyError') this.link!.report(plain);
       throw new RSocketError('The topic store is unavailable', { status: 503, cause: plain });
