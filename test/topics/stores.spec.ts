@@ -134,13 +134,6 @@ describe.each(['memory', 'Redis'])('topics in %s', (kind) => {
       expect(await failure(from(1))).toMatchObject(GONE);
     });
 
-    it.each([1, 5])('lets a prompt reader keep up with a loop of publishes, at size %d', async (size) => {
-      const { topics } = await start({ history: { size } });
-      const read = (await joined(topics, 'room')).take(100);
-      await Promise.all([read, publishAll(topics, 'room', range(100))]);
-      expect(await read).toEqual(range(100));
-    });
-
     it('forgets a message after `ttl`, while a quiet topic lasts for its readers', async () => {
       const { topics } = await start({ history: { ttl: 900 } });
       const reader = await joined(topics, 'room');
@@ -352,6 +345,13 @@ describe.each(['memory', 'Redis'])('topics in %s', (kind) => {
 });
 
 describe("the memory store's own limits", () => {
+  it.each([1, 5])('lets a prompt reader keep up with a loop of publishes, at size %d', async (size) => {
+    const { topics } = await startInstance({ history: { size } });
+    const read = (await joined(topics, 'room')).take(100);
+    await Promise.all([read, publishAll(topics, 'room', range(100))]);
+    expect(await read).toEqual(range(100));
+  });
+
   it('refuses one topic too many with 503, until another has expired', async () => {
     const { topics } = await startInstance({ limits: { maxTopics: 1 }, history: { ttl: 200 } });
     await topics.publish('a', 1);

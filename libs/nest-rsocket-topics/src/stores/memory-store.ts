@@ -47,7 +47,7 @@ export class MemoryStore implements Store {
     if (log.entries.length > history.size) this.dropOldest(log);
     if (this.byteLength > maxHistoryBytes) this.makeRoom();
     if (this.listened.has(id)) this.settings.onEntry(id, entry);
-    if (++this.appends % APPENDS_PER_TURN === 0) await nextTurn();
+    if (++this.appends % Math.min(APPENDS_PER_TURN, history.size) === 0) await nextTurn();
     return head;
   }
 
