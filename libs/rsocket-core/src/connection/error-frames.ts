@@ -30,6 +30,7 @@ const STATUS_BY_TEXT: [RegExp, number][] = [
   [/^Access Denied: .* Try again later$/, 503],
   [/^Access Denied: |^Invalid Credentials: /, 401],
   [/^Too many failed attempts\. Try again in /, 429],
+  [/^The topic's history no longer reaches back /, 410],
   [/^Internal server error .*\(id \w+\)/, 500],
   [/^Invalid Credentials$|^Jwt expired at |^Failed to validate the token|^Invalid token$/, 401],
   [/^User is disabled$|^Jwt used before |^The \w+ claim is not valid$|^Unsupported algorithm of /, 401],
