@@ -88,8 +88,11 @@ export function Roles(...roles: string[]): ClassDecorator & MethodDecorator {
   };
 }
 
+/** Left to the installed Nest. Spelled out, it would name a type that Nest 11 lacks. */
+type PrincipalDecorator = ReturnType<typeof createParamDecorator<keyof Principal | undefined>>;
+
 /** The caller's `Principal`, or one property of it. `undefined` for an anonymous caller whom the rules let in. */
-export const CurrentUser = createParamDecorator(
+export const CurrentUser: PrincipalDecorator = createParamDecorator(
   (property: keyof Principal | undefined, execution: ExecutionContext) => {
     const user = callerOf(execution);
     return property === undefined ? user : user && Reflect.get(user, property);
