@@ -109,8 +109,9 @@ describe('outages', () => {
     const { topics, log } = await on(redis);
     const position = await topics.publish('room', 1);
     await command(redis, 'config', 'set', 'maxmemory', 1);
-    for (const topic of ['room', 'new'])
+    for (const topic of ['room', 'new']) {
       expect(await failure(topics.publish(topic, 2))).toMatchObject(notStored);
+    }
     expect(await topics.position('room')).toBe(position);
     await log.line('OOM');
   });
@@ -353,8 +354,9 @@ describe('several instances', () => {
     await Promise.all([...streams.map((items) => items.next()), a.topics.publish('room', 1)]);
     const ends = streams.slice(1).map((items) => failure(items.next()));
     await tokens.signOutEverywhere('ada');
-    for (const error of await Promise.all(ends))
+    for (const error of await Promise.all(ends)) {
       expect(error).toMatchObject({ status: 401, message: expect.stringContaining('revoked') });
+    }
     await a.topics.publish('room', 2);
     expect((await streams[0].next()).value).toBe(2);
     await eventually(async () =>

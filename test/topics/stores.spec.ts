@@ -364,12 +364,13 @@ describe("the memory store's own limits", () => {
     async (text) => {
       const { topics } = await startInstance({ limits: { maxHistoryBytes: 10_000 } });
       const [a, b] = [await topics.position('a'), await topics.position('b')];
-      for (const topic of ['a', 'b'])
+      for (const topic of ['a', 'b']) {
         await publishAll(
           topics,
           topic,
           range(6).map(() => text),
         );
+      }
       expect(await failure(collect(topics.subscribe('a', { lastPosition: a }), 1))).toMatchObject(GONE);
       expect(await valuesOf(topics.subscribe('b', { lastPosition: b }), 6)).toHaveLength(6);
     },

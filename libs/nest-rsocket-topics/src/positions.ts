@@ -27,8 +27,9 @@ export function positionOf(id: string, { offset, mark }: Cursor): string {
 export function cursorAt(id: string, position: string): Cursor {
   const [, tag, offset, mark] = /^([0-9a-f]{8})\.(\d{1,15})\.([\w-]{12})$/.exec(position) ?? [];
   if (!mark) throw invalid('The position is malformed. Send one as the server gave it, or none');
-  if (!id.startsWith(tag))
+  if (!id.startsWith(tag)) {
     throw invalid('The position belongs to another topic. Send one of this topic, or none');
+  }
   return { offset: Number(offset), mark };
 }
 
