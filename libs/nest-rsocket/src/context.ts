@@ -47,6 +47,11 @@ export class RSocketContext extends BaseRpcContext<[]> {
     return (this.#request ?? this.#connection).signal;
   }
 
+  /** When the caller's `timeout` ends, in milliseconds since the epoch on this server's clock. */
+  get deadline(): number | undefined {
+    return this.#request?.deadline;
+  }
+
   /** The position that a recovering stream goes on from. It is the caller's text. */
   get lastPosition(): string | undefined {
     return this.#request?.lastPosition;

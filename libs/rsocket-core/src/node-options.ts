@@ -1,6 +1,7 @@
 // The options of a client and a server in Node. A browser bundle goes without this check.
 
 import type { ConnectionOptions } from 'node:tls';
+import type { DiscoveryOptions } from './client/discovery.js';
 import type { PortableClientOptions } from './client/options.js';
 import type { EndpointOptions } from './settings.js';
 import type { WebSocketServerOptions } from './transports/websocket-server.js';
@@ -12,12 +13,16 @@ export interface ClientOptions extends PortableClientOptions {
   tls?: ConnectionOptions;
   /** Sent with a WebSocket upgrade. */
   headers?: Record<string, string>;
+  /** Connects to every address of the URL's host, or to those that `resolve` gives, and follows changes. */
+  discovery?: boolean | DiscoveryOptions;
   /** Gets a readable line for each frame. Data, credentials and resume tokens are left out. */
   logFrames?: (line: string) => void;
 }
 
 /** The options of `listen`. */
 export interface ServerOptions extends EndpointOptions, WebSocketServerOptions {
+  /** Milliseconds, give or take a tenth, after which a nest-rsocket client makes its new calls on a new connection. */
+  maxConnectionAge?: number;
   /** Called for each connection once it is accepted. */
   onConnection?: (connection: Connection) => void;
 }
@@ -49,6 +54,8 @@ export const CLIENT_OPTIONS: Names<ClientOptions & { url: unknown }> = {
   keepAlive: ['interval', 'lifetime'],
   reconnect: ['minDelay', 'maxDelay', 'maxAttempts', 'initial'],
   balance: null,
+  discovery: ['resolve', 'interval'],
+  timeout: null,
   responder: null,
   tls: null,
   headers: null,
@@ -61,6 +68,7 @@ export const SERVER_OPTIONS: Names<ServerOptions> = {
   httpServer: null,
   allowedOrigins: null,
   trustProxy: null,
+  maxConnectionAge: null,
   onConnection: null,
   ...ENDPOINT,
 };

@@ -1,18 +1,20 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { setMaxListeners } from 'node:events';
 import { PortableClient, connected } from './client/client.js';
+import { Discovery } from './client/discovery.js';
 import { withFrameLog } from './client/frame-log.js';
 import type { UrlOrOptions } from './client/options.js';
 import { cborCodec } from './codecs/cbor.js';
 import { concurrencyLease } from './lease/lease-policy.js';
 import { resolveLimits } from './limits.js';
 import { CLIENT_OPTIONS, SERVER_OPTIONS, type ClientOptions, type ServerOptions } from './node-options.js';
+import { MAX_AGE } from './server/connection-age.js';
 import type { Acceptor } from './server/handshake.js';
 import { RunningServer, type Server } from './server/server.js';
 import { resolveSettings, type Platform } from './settings.js';
 import { timers, type Clock } from './support/clock.js';
 import type { Contexts } from './support/hooks.js';
-import { refuseUnknownOptions } from './support/options.js';
+import { checkWholeNumber, refuseUnknownOptions } from './support/options.js';
 import { memoryTransport } from './transports/memory.js';
 import { tcpTransport, tlsClientTransport, tlsServerTransport } from './transports/tcp.js';
 import type { Transports } from './transports/transport.js';
@@ -77,10 +79,14 @@ function applyFrameLog(argument: unknown): unknown {
 /** Connects on `connect()` or on its first call. */
 export class Client extends PortableClient<ClientOptions> {
   constructor(...target: UrlOrOptions<ClientOptions>) {
-    super(target.map(applyFrameLog) as typeof target, (options) => {
-      refuseUnknownOptions('An RSocket client', options, CLIENT_OPTIONS);
-      return clientPlatform(options);
-    });
+    super(
+      target.map(applyFrameLog) as typeof target,
+      (options) => {
+        refuseUnknownOptions('An RSocket client', options, CLIENT_OPTIONS);
+        return clientPlatform(options);
+      },
+      ({ discovery }, settings) => (discovery ? new Discovery(discovery, settings) : undefined),
+    );
   }
 }
 
@@ -99,6 +105,7 @@ export async function listen(
     throw new TypeError('The acceptor is a function, such as () => responder.');
   }
   refuseUnknownOptions('An RSocket server', options, SERVER_OPTIONS);
+  const { maxConnectionAge } = options;
   const limits = resolveLimits(options.limits);
   const webSocketSettings = { ...options, limits, logger: options.logger ?? console };
   const webSocket = webSocketServerTransport(webSocketSettings);
@@ -114,6 +121,9 @@ export async function listen(
     acceptor,
     resolveSettings(options, platform(transports), concurrencyLease()),
     options.onConnection,
+    maxConnectionAge === undefined
+      ? undefined
+      : checkWholeNumber('maxConnectionAge', maxConnectionAge, 1, MAX_AGE),
   );
   await server.listen(
     addresses.map((address) => (isPath(address) ? `${MOUNTED_SCHEME}://${address}` : address)),

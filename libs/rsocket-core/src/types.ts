@@ -58,6 +58,8 @@ export interface IncomingRequest extends Message {
   readonly ended: boolean;
   /** For interceptors to keep state in. */
   readonly locals: Record<PropertyKey, unknown>;
+  /** When the caller's `timeout` ends, in milliseconds since the epoch on this machine's clock. */
+  readonly deadline: number | undefined;
   /** The position that a recovering stream goes on from. It is the peer's text. */
   readonly lastPosition: string | undefined;
   /** Tells a recovering reader where the stream begins, so that a loss before its first item leaves no gap. */
@@ -119,6 +121,8 @@ export interface OutgoingCall {
   readonly metadata: MetadataEntry[];
   /** The one that carries the call, once it has left. */
   readonly connection: Connection | undefined;
+  /** How often it has been sent again: after a refusal that left it unprocessed, or as `idempotent`. */
+  readonly resends: number;
   /** Ends the call now, with this error. */
   fail(error: RSocketError): void;
   /** Calls `listener` when the call ends, with the error if it has one. */

@@ -12,12 +12,16 @@ interface SideInstruments {
   readonly setups: Counter;
 }
 
-export type Instruments = Record<Side, SideInstruments>;
+export type Instruments = Record<Side, SideInstruments> & { readonly resends: Counter };
 
 export function createInstruments(meter: Meter): Instruments {
   return {
     server: forSide(meter, 'server'),
     client: forSide(meter, 'client'),
+    resends: meter.createCounter('rsocket.client.resends', {
+      description: 'Requests that were sent again',
+      unit: '{request}',
+    }),
   };
 }
 

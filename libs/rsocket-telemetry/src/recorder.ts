@@ -51,7 +51,12 @@ export class Recorder {
       known || SYSTEM,
       {
         kind: side === 'server' ? SpanKind.SERVER : SpanKind.CLIENT,
-        attributes: { ...common, 'rpc.method': known || OTHER, ...peerOf(call.connection) },
+        attributes: {
+          ...common,
+          'rpc.method': known || OTHER,
+          'rsocket.timeout': timeoutOf(call),
+          ...peerOf(call.connection),
+        },
       },
       parent,
     );
@@ -71,6 +76,10 @@ export class Recorder {
       };
       openStreams.add(-1, common);
       duration.record((performance.now() - start) / 1000, attributes, context);
+      if ('resends' in call && call.resends > 0) {
+        this.instruments.resends.add(call.resends, attributes, context);
+        span.setAttribute('rsocket.resend_count', call.resends);
+      }
       if (errorType) {
         errors.add(1, attributes, context);
         span.setStatus({ code: SpanStatusCode.ERROR });
@@ -82,6 +91,11 @@ export class Recorder {
     });
     return context;
   }
+}
+
+/** The milliseconds that are left as the span starts. */
+function timeoutOf(call: IncomingRequest | OutgoingCall): number | undefined {
+  return 'options' in call ? call.options.timeout : call.deadline && call.deadline - Date.now();
 }
 
 /** For spans only: as an attribute of a metric, each peer would be a series of its own. */

@@ -52,6 +52,11 @@ export class RSocketClient extends RSocketRequester {
     return this.#client.connect();
   }
 
+  /** Resolves to the round trip in milliseconds, and connects first if need be. Any RSocket server answers. */
+  ping(options?: { timeout?: number }): Promise<number> {
+    return this.#client.ping(options);
+  }
+
   /** Delivers the calls it has accepted and waits for their answers, then ends the streams and the connection. */
   close(): Promise<void> {
     return this.#client.close();

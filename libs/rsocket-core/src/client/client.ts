@@ -1,9 +1,16 @@
-import type { RSocketError } from '../errors.js';
+import { ErrorCode, RSocketError } from '../errors.js';
 import { Call } from '../requester/call.js';
+import type { CallPlan } from '../requester/call-plan.js';
 import { Requester } from '../requester/requester.js';
 import type { Platform } from '../settings.js';
-import { resolveClientSettings, type PortableClientOptions, type UrlOrOptions } from './options.js';
-import { Pool } from './pool.js';
+import { checkWholeNumber } from '../support/options.js';
+import {
+  resolveClientSettings,
+  type ClientSettings,
+  type PortableClientOptions,
+  type UrlOrOptions,
+} from './options.js';
+import { Pool, type AddressFinder } from './pool.js';
 import type { ClientStatus, ErrorListener, StatusListener } from './status.js';
 
 /** A client on any platform. It connects on `connect` or on its first call. */
@@ -11,14 +18,16 @@ export class PortableClient<Options extends PortableClientOptions> extends Reque
   private readonly pool: Pool;
 
   /** @internal */
-  constructor([first, second]: UrlOrOptions<Options>, platformFor: (options: Options) => Platform) {
+  constructor(
+    [first, second]: UrlOrOptions<Options>,
+    platformFor: (options: Options) => Platform,
+    finderFor?: (options: Options, settings: ClientSettings) => AddressFinder | undefined,
+  ) {
     const holdsUrl = typeof first === 'object' && first !== null && 'url' in first;
     const options = holdsUrl ? first : (second ?? ({} as Options));
-    const pool = new Pool(
-      [holdsUrl ? first.url : first].flat(),
-      resolveClientSettings(options, platformFor(options)),
-    );
-    super((plan) => new Call(pool, plan).start(), pool.settings.contexts, true);
+    const settings = resolveClientSettings(options, platformFor(options));
+    const pool = new Pool([holdsUrl ? first.url : first].flat(), settings, finderFor?.(options, settings));
+    super((plan) => new Call(pool, withTimeout(plan, settings)).start(), settings.contexts, true);
     this.pool = pool;
   }
 
@@ -46,9 +55,25 @@ export class PortableClient<Options extends PortableClientOptions> extends Reque
     return this.pool.connect();
   }
 
+  /**
+   * Resolves to the round trip in milliseconds, and connects first if need be. Any RSocket server answers.
+   * It waits for `timeout`, or else for the client's, or else for `limits.waitTimeout`.
+   */
+  ping({ timeout }: { timeout?: number } = {}): Promise<number> {
+    const { clock, limits, timeout: usual } = this.pool.settings;
+    return new Promise((resolve, reject) => {
+      const limit = checkWholeNumber('timeout', timeout ?? usual ?? limits.waitTimeout);
+      const options = { code: ErrorCode.CANCELED, status: 504 };
+      const cancel = clock.after(limit, () =>
+        reject(new RSocketError(`The ping timed out after ${limit} ms`, options)),
+      );
+      void this.pool.ping().then(resolve, reject).finally(cancel);
+    });
+  }
+
   /** Replaces the servers. A connection to one that is left out finishes its streams, and then closes. */
   setUrls(urls: readonly string[]): void {
-    this.pool.setAddresses(urls);
+    this.pool.setUrls(urls);
   }
 
   /**
@@ -66,6 +91,12 @@ export async function connected<Client extends { connect(): Promise<void> }>(
 ): Promise<Client> {
   await client.connect();
   return client;
+}
+
+function withTimeout(plan: CallPlan, { timeout }: ClientSettings): CallPlan {
+  if (timeout === undefined || plan.options.timeout !== undefined) return plan;
+  const isAnswered = plan.kind === 'request-response' || plan.kind === 'send';
+  return isAnswered ? { ...plan, options: { ...plan.options, timeout } } : plan;
 }
 
 function add<Listener>(listeners: Set<Listener>, listener: Listener): () => void {

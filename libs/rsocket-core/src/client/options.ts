@@ -37,6 +37,8 @@ export interface PortableClientOptions extends EndpointOptions {
   reconnect?: boolean | Partial<ReconnectOptions>;
   /** How calls spread over several URLs. Default: `'round-robin'`. */
   balance?: Balance;
+  /** Milliseconds for each request-response that has no `timeout` of its own. Default: no limit. */
+  timeout?: number;
   /** Answers the server's requests. */
   responder?: Responder;
 }
@@ -53,6 +55,7 @@ export interface ClientSettings extends Settings {
   readonly keepAlive: KeepAliveOptions;
   readonly reconnect: ReconnectOptions | undefined;
   readonly balance: Balance;
+  readonly timeout: number | undefined;
   readonly responder: Responder;
 }
 
@@ -76,6 +79,7 @@ export function resolveClientSettings(options: PortableClientOptions, platform: 
   return {
     ...settings,
     balance,
+    timeout: options.timeout === undefined ? undefined : checkWholeNumber('timeout', options.timeout),
     reconnect: reconnect ? resolveReconnect(reconnect === true ? {} : reconnect) : undefined,
     auth: typeof options.auth === 'function' ? new SharedAuth(options.auth, settings) : options.auth,
     setup: options.setup ?? {},

@@ -1,5 +1,5 @@
 import type { Link } from '../connection/link.js';
-import { ErrorCode, RSocketError, connectionClosed, connectionError } from '../errors.js';
+import { connectionClosed, connectionError, type RSocketError } from '../errors.js';
 import { RENEWAL_MARK } from '../metadata/native.js';
 import type { PayloadFormat } from '../payloads/payload-format.js';
 import type { Call, Carrier } from '../requester/call.js';
@@ -10,6 +10,7 @@ import { isBytes } from '../support/bytes.js';
 import { resolveUrl } from '../transports/url.js';
 import { Balancer } from './balancer.js';
 import type { ClientSettings } from './options.js';
+import { Retries } from './retries.js';
 import { SharedAuth } from './shared-auth.js';
 import { Status } from './status.js';
 import { Target, closedByClient, isRefusal, type TargetOwner } from './target.js';
@@ -17,12 +18,22 @@ import { Target, closedByClient, isRefusal, type TargetOwner } from './target.js
 /** For this long, calls fail with the server's last refusal, so that a loop of them makes no loop of SETUPs. */
 const REFUSAL_MEMORY = 5000;
 
+/** Turns a client's URLs into the addresses of their servers, for as long as the client is active. */
+export interface AddressFinder {
+  follow(urls: readonly string[], onAddresses: (addresses: string[]) => void): void;
+  /** A server was lost, so the list may be out of date. */
+  refresh(): void;
+  stop(): void;
+}
+
 /** A client's connections, and the calls on their way to one. */
 export class Pool implements Carrier, TargetOwner {
   readonly status: Status;
   readonly links = new Set<Link>();
   readonly sessions: Sessions;
   readonly format: PayloadFormat;
+  readonly retries = new Retries();
+  private urls: readonly string[] = [];
   private targets: Target[] = [];
   private readonly balancer: Balancer;
   private readonly waiting: WaitingCalls;
@@ -35,28 +46,37 @@ export class Pool implements Carrier, TargetOwner {
   private closes = 0;
 
   constructor(
-    addresses: readonly string[],
+    urls: readonly string[],
     readonly settings: ClientSettings,
+    private readonly finder: AddressFinder | undefined,
   ) {
     this.sessions = new Sessions(settings);
     this.format = settings.format;
     this.status = new Status(settings.logger);
     this.balancer = new Balancer(settings.balance);
     this.waiting = new WaitingCalls(settings, () => this.obstacle());
-    this.setAddresses(addresses);
+    this.setUrls(urls);
   }
 
-  setAddresses(addresses: readonly string[]): void {
-    for (const address of addresses) resolveUrl(address, this.settings.transports, 'connect');
-    const unique = [...new Set(addresses)];
-    const groups =
-      this.settings.balance === 'failover' && unique.length > 0 ? [unique] : unique.map((one) => [one]);
-    const before = new Map(this.targets.map((target) => [target.addresses.join(' '), target]));
-    this.targets = groups.map((group) => before.get(group.join(' ')) ?? new Target(group, this));
-    for (const target of before.values()) if (!this.targets.includes(target)) target.stop();
-    if (this.status.value === 'disconnected') return;
-    for (const target of this.targets) target.start();
-    this.onTargetChange();
+  setUrls(urls: readonly string[]): void {
+    for (const url of urls) resolveUrl(url, this.settings.transports, 'connect');
+    this.urls = [...urls];
+    if (!this.finder) this.setAddresses(urls);
+    else if (this.status.value !== 'disconnected') this.findAddresses();
+  }
+
+  /** The quickest of the servers that are connected. */
+  async ping(): Promise<number> {
+    if (this.closed) throw closedByClient();
+    await this.connect();
+    const sessions = this.targets.flatMap(({ state, session }) => (state === 'ready' ? [session!] : []));
+    // With none ready, the client is moving away from a connection that still answers.
+    const pings = (sessions.length > 0 ? sessions : [...this.sessions.open]).map(({ engine }) =>
+      engine.keepAlive.ping(),
+    );
+    return Promise.any(pings).catch(() =>
+      Promise.reject(connectionError('The connection was lost during the ping')),
+    );
   }
 
   async connect(): Promise<void> {
@@ -99,8 +119,7 @@ export class Pool implements Carrier, TargetOwner {
 
   mayMove(call: Call, from: Session): boolean {
     const rejectedBy = call.rejectedBy ?? [];
-    if (from.engine.drainingFor) return this.hasAlternatives;
-    if (from.engine.leases) return true;
+    if (from.engine.drainingFor || from.engine.leases) return true;
     return this.targets.some(
       ({ state, session }) => state === 'ready' && session !== from && !rejectedBy.includes(session!),
     );
@@ -117,6 +136,7 @@ export class Pool implements Carrier, TargetOwner {
   }
 
   onTargetError(error: RSocketError): void {
+    this.finder?.refresh();
     this.status.report(error);
   }
 
@@ -135,6 +155,22 @@ export class Pool implements Carrier, TargetOwner {
     else if (!isFirst) status.set('reconnecting', this.obstacle());
   }
 
+  private setAddresses(addresses: readonly string[]): void {
+    const unique = [...new Set(addresses)];
+    const groups =
+      this.settings.balance === 'failover' && unique.length > 0 ? [unique] : unique.map((one) => [one]);
+    const before = new Map(this.targets.map((target) => [target.addresses.join(' '), target]));
+    this.targets = groups.map((group) => before.get(group.join(' ')) ?? new Target(group, this));
+    for (const target of before.values()) if (!this.targets.includes(target)) target.stop();
+    if (this.status.value === 'disconnected') return;
+    for (const target of this.targets) target.start();
+    this.onTargetChange();
+  }
+
+  private findAddresses(): void {
+    this.finder?.follow(this.urls, (addresses) => this.setAddresses(addresses));
+  }
+
   private readonly pick = (call: Call): Session | undefined => this.balancer.pick(this.targets, call);
 
   /** Or the server would hold the call until the `auth` function that waits for it has answered. */
@@ -144,12 +180,9 @@ export class Pool implements Carrier, TargetOwner {
     if (hasRoom && call.interaction !== 'metadata-push') call.metadata.push(RENEWAL_MARK);
   }
 
-  private get hasAlternatives(): boolean {
-    return this.targets.length > 1 || this.targets[0]?.addresses.length > 1;
-  }
-
   private start(): void {
     for (const target of this.targets) target.start();
+    this.findAddresses();
     this.status.set('connecting');
   }
 
@@ -157,6 +190,9 @@ export class Pool implements Carrier, TargetOwner {
     if (isRefusal(reason)) this.refusedUntil = this.settings.clock.now() + REFUSAL_MEMORY;
     const stranded = this.waiting.takeAll();
     for (const target of this.targets) target.stop();
+    this.finder?.stop();
+    // Or the next start could give up on these before it has heard of others.
+    if (this.finder) this.targets = [];
     this.status.set('disconnected', reason);
     for (const call of stranded) call.fail(reason);
   }
@@ -164,13 +200,6 @@ export class Pool implements Carrier, TargetOwner {
   /** Why a call fails now rather than wait, if it does. */
   private refusal(): RSocketError | undefined {
     const { value, reason } = this.status;
-    if (value !== 'connected' && !this.hasAlternatives) {
-      const goodbye = [...this.sessions.open].find(({ engine }) => engine.drainingFor?.remote)?.engine
-        .drainingFor;
-      if (goodbye) {
-        return new RSocketError(goodbye.message, { code: ErrorCode.REJECTED, status: 503, remote: true });
-      }
-    }
     if (value !== 'disconnected' || !reason) return undefined;
     // An `auth` function may have better credentials by now.
     const isHopeless = isRefusal(reason) && !(this.settings.auth instanceof SharedAuth);
@@ -181,7 +210,7 @@ export class Pool implements Carrier, TargetOwner {
     const ready = this.targets.find(({ state }) => state === 'ready');
     if (ready) return ready.session!.obstacle();
     const errors = this.targets.flatMap(({ lastError }) => lastError ?? []);
-    const unknown = this.targets.length === 0 ? 'The list of URLs is empty' : 'No server has answered yet';
+    const unknown = this.urls.length === 0 ? 'The list of URLs is empty' : 'No server has answered yet';
     return errors.find(isRefusal) ?? errors[0] ?? connectionError(unknown);
   }
 

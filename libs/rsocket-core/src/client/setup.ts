@@ -1,6 +1,6 @@
 import { FrameType, type SetupFrame } from '../frames/frame.js';
 import { credentialsEntry } from '../metadata/authentication.js';
-import { NATIVE_MARK, RENEWAL_MARK } from '../metadata/native.js';
+import { MOVING_MARK, RENEWAL_MARK } from '../metadata/native.js';
 import { toEntries } from '../payloads/payload-format.js';
 import { expandRoute } from '../routing/route-pattern.js';
 import { isBytes, randomBytes, toBytes } from '../support/bytes.js';
@@ -20,7 +20,7 @@ export async function buildSetup(url: string, settings: ClientSettings, taker: o
   }
   const verbatim = isBytes(setup.metadata) ? setup.metadata : undefined;
   if (format.writer.isComposite && !verbatim) {
-    entries.push(NATIVE_MARK);
+    entries.push(MOVING_MARK);
     if (auth instanceof SharedAuth) entries.push(RENEWAL_MARK);
   }
 

@@ -8,6 +8,7 @@ import {
   isHandshakeCode,
   type RSocketError,
 } from '../errors.js';
+import { TOO_OLD } from '../metadata/native.js';
 import type { Session } from '../session/session.js';
 import type { Sessions } from '../session/sessions.js';
 import type { CancelTimer } from '../support/clock.js';
@@ -106,7 +107,8 @@ export class Target implements AttemptOwner {
     if (session === this.attempt?.session) return this.attempt.fail(reason);
     if (session !== this.session) return;
     this.session = undefined;
-    this.onLoss(session, reason);
+    if (reason.message === TOO_OLD && this.wasStable(session)) return this.dial();
+    this.onLoss(session, reason, true);
   }
 
   onClose(session: Session, reason: RSocketError): void {
@@ -156,17 +158,22 @@ export class Target implements AttemptOwner {
     }
   }
 
-  private onLoss(session: Session, reason: RSocketError): void {
-    const wasStable = session.wasUsed || this.settings.clock.now() - this.readySince >= STABLE_AFTER;
-    if (wasStable) this.delays = 0;
-    this.retryOrStop(reason);
+  private wasStable(session: Session): boolean {
+    return session.wasUsed || this.settings.clock.now() - this.readySince >= STABLE_AFTER;
   }
 
-  private retryOrStop(error: RSocketError): void {
+  /** After a goodbye, another server may be waiting behind the same address. */
+  private onLoss(session: Session, reason: RSocketError, isGoodbye = false): void {
+    const wasStable = this.wasStable(session);
+    if (wasStable) this.delays = 0;
+    this.retryOrStop(reason, isGoodbye && wasStable);
+  }
+
+  private retryOrStop(error: RSocketError, isUrgent = false): void {
     const { reconnect, clock } = this.settings;
     const isMidRound = !this.session && this.failures % this.addresses.length !== 0;
     this.lastError = error;
-    if (isMidRound) {
+    if (isMidRound || (isUrgent && reconnect && this.mayRetry)) {
       this.dial();
     } else if (reconnect && this.mayRetry) {
       this.state = 'waiting';

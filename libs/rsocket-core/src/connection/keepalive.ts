@@ -36,6 +36,8 @@ export class KeepAlive {
   private lastAsked = 0;
   private wasAsked = false;
   private cancel: CancelTimer | undefined;
+  /** Pings share one question, so that a silent peer cannot pile them up. */
+  private pinging: { roundTrip: Promise<number>; ask: number; end(error?: Error): void } | undefined;
 
   constructor(
     private readonly host: KeepAliveHost,
@@ -53,6 +55,7 @@ export class KeepAlive {
   stop(): void {
     this.cancel?.();
     this.cancel = undefined;
+    this.pinging?.end(connectionError('The connection was lost'));
   }
 
   heard(): void {
@@ -65,10 +68,32 @@ export class KeepAlive {
     this.send(true, NO_BYTES);
   }
 
+  /** The round trip of a KEEPALIVE, in milliseconds. */
+  ping(): Promise<number> {
+    if (this.pinging) return this.pinging.roundTrip;
+    this.ask();
+    const start = this.lastAsked;
+    let end!: (error?: Error) => void;
+    const roundTrip = new Promise<number>((resolve, reject) => {
+      end = (error) => {
+        this.pinging = undefined;
+        if (error) reject(error);
+        else resolve(this.host.clock.now() - start);
+      };
+    });
+    this.pinging = { roundTrip, ask: this.asks, end };
+    return roundTrip;
+  }
+
   onFrame({ respond, data }: KeepAliveFrame): void {
-    if (!respond) return void (this.answers = Math.min(this.answers + 1, this.asks));
+    if (!respond) return this.onAnswer();
     this.wasAsked = true;
     this.send(false, data);
+  }
+
+  private onAnswer(): void {
+    this.answers = Math.min(this.answers + 1, this.asks);
+    if (this.pinging && this.answers >= this.pinging.ask) this.pinging.end();
   }
 
   private send(respond: boolean, data: Uint8Array): void {

@@ -11,6 +11,15 @@ export const NATIVE_MARK: MetadataEntry = {
   content: Uint8Array.of(1),
 };
 
+/** The mark of a client that moves its calls to a new connection when it is told of a close. */
+export const MOVING_MARK: MetadataEntry = { ...NATIVE_MARK, content: Uint8Array.of(2) };
+
+/** The text of a CONNECTION_CLOSE that is routine, and no loss. */
+export const TOO_OLD = 'The connection has reached maxConnectionAge';
+
+/** In a request: the milliseconds that its caller will still wait, in decimal. Clocks need not agree. */
+export const TIME_LEFT = 'message/x.nest-rsocket.timeout.v0';
+
 /** In a SETUP, the client can renew its credentials. In a metadata push, see `session/renewal.ts`. */
 export const RENEWAL_MARK: MetadataEntry = {
   mimeType: 'message/x.nest-rsocket.renewal.v0',

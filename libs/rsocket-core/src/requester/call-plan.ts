@@ -25,6 +25,8 @@ export interface CallOptions {
   signal?: AbortSignal;
   /** Milliseconds for the whole call. */
   timeout?: number;
+  /** Lets a request-response go again after a lost link or a 503, so that it may run more than once. */
+  idempotent?: boolean;
   /** How many items the responder may be ahead of the reader. Default: a window that follows the reader's pace. */
   prefetch?: number;
   /**

@@ -21,11 +21,12 @@ import { FrameType, payloadBytes, type Payload, type RequestType } from '../fram
 import { credentialsEntry, type Credentials } from '../metadata/authentication.js';
 import type { MetadataEntry } from '../metadata/composite.js';
 import { Metadata } from '../metadata/metadata.js';
+import { TIME_LEFT } from '../metadata/native.js';
 import { kept, type Item, type PayloadFormat } from '../payloads/payload-format.js';
 import { expandRoute } from '../routing/route-pattern.js';
 import type { Settings } from '../settings.js';
 import type { Subscription } from '../support/async.js';
-import { NO_BYTES, isBytes } from '../support/bytes.js';
+import { NO_BYTES, encodeUtf8, isBytes } from '../support/bytes.js';
 import { guarded, type Scope } from '../support/hooks.js';
 import { describeError, quote } from '../support/log.js';
 import type { Connection, OutgoingCall } from '../types.js';
@@ -54,6 +55,11 @@ export interface Carrier {
   carry(call: Call): void;
   /** Whether to carry again a call that `from` has REJECTED, which guarantees that nothing was done. */
   mayMove(call: Call, from: Line): boolean;
+  /** Only a client has somewhere else to send an `idempotent` call. */
+  readonly retries?: {
+    onSuccess(): void;
+    delayAfter(error: RSocketError, resends: number): number | undefined;
+  };
 }
 
 const NO_ITEM: Item = { metadata: undefined, data: NO_BYTES };
@@ -72,6 +78,10 @@ export class Call implements OutgoingCall, StreamListener, Sink, Subscription {
   /** Where the items of a stream or a channel go. */
   readonly inbox: Inbox<unknown> | undefined;
   rejectedBy: Line[] | undefined;
+  resends = 0;
+  /** How many of the resends were moves, after which the call had not run. */
+  private moves = 0;
+  private endsAt = Infinity;
   private stream: Stream | undefined;
   /** A channel's outbound half, and the context that its source is read in. */
   private upload: { outlet: Outlet; scope: Scope } | undefined;
@@ -124,6 +134,9 @@ export class Call implements OutgoingCall, StreamListener, Sink, Subscription {
         this.metadata.push(...positionEntries(tracking.from));
       prepare(this, carrier.settings);
       if (this.entries) this.chooseCodecs(new Metadata(this.entries, undefined));
+      if (options.timeout !== undefined) this.endsAt = carrier.settings.clock.now() + options.timeout;
+      // Now, since the caller may change its data before a second attempt.
+      if (this.isRepeatable) this.encodeNow();
       if (!delay) this.authenticate();
       else this.onEnd(carrier.settings.clock.after(delay, () => this.authenticate()));
       // Now, connected or not, so that nothing a Subject gets meanwhile is lost.
@@ -256,9 +269,12 @@ export class Call implements OutgoingCall, StreamListener, Sink, Subscription {
   onStreamEnd(error: RSocketError | undefined): void {
     this.inbox?.window?.close();
     if (error && this.mayMove(error)) {
-      (this.rejectedBy ??= []).push(this.connection!);
-      return this.carryAgain();
+      this.moves++;
+      return this.resend(0);
     }
+    if (!error) this.carrier.retries?.onSuccess();
+    const delay = error && this.retryDelay(error);
+    if (delay) return this.resend(delay);
     // A one-way call is over when it is written, not when it is queued.
     if (error || !this.isOneWay) this.finish(error);
   }
@@ -313,10 +329,32 @@ export class Call implements OutgoingCall, StreamListener, Sink, Subscription {
 
   private mayMove(error: RSocketError): boolean {
     const isUntouched = error.remote && hasCode(error, ErrorCode.REJECTED) && !this.answered;
-    const mayRepeat = (!this.upload || this.encoded) && (this.rejectedBy?.length ?? 0) < MAX_MOVES;
+    const mayRepeat = (!this.upload || this.encoded) && this.moves < MAX_MOVES;
     // An error that ends the connection says nothing of any one request, whatever its code.
     if (!isUntouched || !mayRepeat || this.connection!.isClosed) return false;
     return this.carrier.mayMove(this, this.connection!);
+  }
+
+  private get isRepeatable(): boolean {
+    return this.options.idempotent === true && this.interaction === 'request-response';
+  }
+
+  private get timeLeft(): number {
+    return this.endsAt - this.carrier.settings.clock.now();
+  }
+
+  private retryDelay(error: RSocketError): number | undefined {
+    if (!this.isRepeatable || this.answered) return undefined;
+    const delay = this.carrier.retries?.delayAfter(error, this.resends - this.moves);
+    return delay && delay < this.timeLeft ? delay : undefined;
+  }
+
+  private resend(delay: number): void {
+    (this.rejectedBy ??= []).push(this.connection!);
+    this.resends++;
+    if (!delay) return this.carryAgain();
+    this.stream = undefined;
+    this.onEnd(this.carrier.settings.clock.after(delay, () => this.carryAgain()));
   }
 
   private carryAgain(): void {
@@ -337,10 +375,15 @@ export class Call implements OutgoingCall, StreamListener, Sink, Subscription {
   }
 
   private requestMetadata(item: Item): Uint8Array | undefined {
-    const { route, entries, options } = this;
+    const { route, options } = this;
+    let { entries } = this;
     this.requestSent = true;
     if (options.metadataEncoder) return options.metadataEncoder(route ?? '', entries ?? []);
     const verbatim = isBytes(options.metadata) ? options.metadata : undefined;
+    if (this.endsAt < Infinity && !this.isOneWay && !verbatim && this.connection!.peerIsNative) {
+      const content = encodeUtf8(String(Math.max(0, Math.ceil(this.timeLeft))));
+      entries = [...(entries ?? []), { mimeType: TIME_LEFT, content }];
+    }
     return this.carrier.format.requestMetadata(item, { route, tagged: this.tagged, entries, verbatim });
   }
 

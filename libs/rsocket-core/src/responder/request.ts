@@ -20,6 +20,7 @@ import type { CancelTimer } from '../support/clock.js';
 import { guarded, type Scope } from '../support/hooks.js';
 import type { Connection, IncomingRequest, Responder } from '../types.js';
 import { ChannelInput } from './channel-input.js';
+import { deadlineIn, refuseIfPast } from './deadline.js';
 import { mapError, toPublicError } from './masking.js';
 import { encodeTracked, lastPositionIn, relayed } from './positions.js';
 import { handlerFor, nameOf, notSupported } from './routes.js';
@@ -59,6 +60,7 @@ function interactionOf({ kind }: Stream, metadata: Metadata, peerIsNative: boole
 export class Request extends ReceivedMessage implements IncomingRequest, StreamListener, Sink {
   readonly interaction: Interaction;
   readonly byteLength: number;
+  readonly deadline: number | undefined;
   pattern: string | undefined;
   params: RouteParams = NO_PARAMS;
   overflow: Overflow | undefined;
@@ -98,6 +100,7 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
     this.interaction = interactionOf(stream, this.metadata, peerIsNative);
     this.responseCodec = format.responseCodec(this.metadata);
     this.byteLength = payloadBytes(payload);
+    this.deadline = deadlineIn(this.metadata);
     this.outbox = connection.engine.outbox;
     if (this.interaction !== 'channel') return;
     this.input = new ChannelInput(this, connection, stream, payload.data.length);
@@ -360,6 +363,7 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
         const pending = interceptors[index].request(this, () => this.proceed(index + 1));
         return isPromise(pending) ? this.follow(pending, false) : undefined;
       }
+      refuseIfPast(this.deadline);
       const handler = handlerFor(responder, this.interaction);
       if (!handler) throw notSupported(this, [responder]);
       this.input?.expectReader();

@@ -9,6 +9,7 @@ import { logged } from '../support/hooks.js';
 import type { Duplex, TransportListener } from '../transports/transport.js';
 import { displayUrl, resolveUrl } from '../transports/url.js';
 import type { Connection } from '../types.js';
+import { limitAge } from './connection-age.js';
 import { Handshake, type Acceptor, type HandshakeOwner } from './handshake.js';
 import { ResumableSessions } from './resumable-sessions.js';
 
@@ -35,6 +36,7 @@ export class RunningServer implements Server, HandshakeOwner {
     readonly acceptor: Acceptor,
     readonly settings: Settings,
     private readonly onConnection: ((connection: Connection) => void) | undefined,
+    private readonly maxConnectionAge: number | undefined,
   ) {
     this.sessions = new Sessions(settings);
   }
@@ -83,6 +85,7 @@ export class RunningServer implements Server, HandshakeOwner {
 
   onAccepted(session: Session): void {
     this.connections.add(session);
+    if (this.maxConnectionAge) limitAge(session, this.maxConnectionAge);
     void logged('A connection listener', this.settings.logger, () => this.onConnection?.(session));
   }
 

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import type { AddressInfo, Server, Socket } from 'node:net';
+import { isIP, type AddressInfo, type LookupFunction, type Server, type Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import { ignore } from '../support/async.js';
 import type { Peer, TransportListener } from './transport.js';
@@ -9,6 +9,22 @@ const BACKLOG = 4096;
 
 export function hostOf(url: URL): string {
   return url.hostname.replace(/^\[|\]$/g, '');
+}
+
+/** A URL that leads to one address of its host. TLS and the Host header keep the name. */
+export function pinned(url: URL, address: string): string {
+  return Object.assign(new URL(url), { hash: address }).href;
+}
+
+/** The socket option that a pinned URL needs. */
+export function lookupFor({ hash }: URL): { lookup?: LookupFunction } {
+  const address = hash.slice(1);
+  const family = isIP(address);
+  if (!family) return {};
+  return {
+    lookup: (_name, { all }, done) =>
+      process.nextTick(done, null, all ? [{ address, family }] : address, family),
+  };
 }
 
 export function portOf(url: URL): number {

@@ -3,7 +3,7 @@ import net from 'node:net';
 import tls from 'node:tls';
 import { ignore } from '../support/async.js';
 import { LARGEST_READ, copy } from '../support/bytes.js';
-import { bind, hasRoom, hostOf, peerOf, portOf, writeAll } from './node-sockets.js';
+import { bind, hasRoom, hostOf, lookupFor, peerOf, portOf, writeAll } from './node-sockets.js';
 import { PendingSockets, type HandshakeLimits } from './pending-sockets.js';
 import { withRemedy } from './remedies.js';
 import type { Duplex, DuplexListener, Peer, Transport } from './transport.js';
@@ -83,6 +83,7 @@ function connectDirect(url: URL): net.Socket {
   const socket = net.connect({
     host: hostOf(url),
     port: portOf(url),
+    ...lookupFor(url),
     onread: { buffer: readBuffer, callback },
   });
   // Until someone listens: such a socket keeps nothing.
@@ -106,7 +107,10 @@ export function tlsClientTransport(options: tls.ConnectionOptions | undefined): 
     async connect(url, { signal }) {
       const host = hostOf(url);
       const servername = net.isIP(host) ? undefined : host;
-      return opened(tls.connect({ servername, ...options, host, port: portOf(url) }), signal);
+      return opened(
+        tls.connect({ servername, ...options, ...lookupFor(url), host, port: portOf(url) }),
+        signal,
+      );
     },
   };
 }

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 import * as ws from 'ws';
-import { peerOf } from './node-sockets.js';
+import { lookupFor, peerOf } from './node-sockets.js';
 import { withRemedy } from './remedies.js';
 import type { Duplex, DuplexListener, Peer, Transport } from './transport.js';
 import { wireOf, type Role, type Wire } from './websocket-wire.js';
@@ -88,10 +88,11 @@ export function webSocketClientTransport({ tls, headers }: WebSocketClientOption
         const options = {
           ...(tls as ws.ClientOptions),
           ...WEBSOCKET_OPTIONS,
+          ...lookupFor(url),
           headers,
           maxPayload: maxMessageBytes,
         };
-        const webSocket = new ws.WebSocket(url, options);
+        const webSocket = new ws.WebSocket(url.href.replace(/#.*/, ''), options);
         const abort = (): void => webSocket.terminate();
         signal.addEventListener('abort', abort);
         webSocket.on('error', (error) => reject(withRemedy(error)));
