@@ -108,7 +108,7 @@ async function undeclaredDetails(): Promise<void> {
   }
   const { client } = await serve({ controllers: [Talkative] });
   await assert.rejects(firstValueFrom(typed(client, radar).find({ id: 'UFO' })), {
-    details: { id: 'UFO', owner: 'Mars' },
+    details: { id: 'UFO' },
   });
 }
 

@@ -10,7 +10,7 @@ describe('an unknown option is refused', () => {
   const url = 'memory://nowhere';
 
   it.each([
-    [{ timeout: 5 }, /client has no option timeout\. It has: url, auth, .*gracePeriod/],
+    [{ retries: 5 }, /client has no option retries\. It has: url, auth, .*gracePeriod/],
     [{ port: 7878 }, /no option port\. Give the host and the port as a url/],
     [{ setup: { payload: 1 } }, /no option setup\.payload\. It has: setup\.route, /],
     [{ keepAlive: { intervall: 1 } }, /no option keepAlive\.intervall/],

@@ -9,16 +9,19 @@ import { closeAfterTest } from '../support/nest.js';
 import { frame } from '../support/raw-peer.js';
 
 it.each(['tcp', 'ws'])(
-  'finishes a request, rejects new ones, and ends a stream at the deadline (%s)',
+  'finishes a request, starts no new one, and ends a stream at the deadline (%s)',
   async (scheme) => {
     const { url, app, probe } = await serve({ url: `${scheme}://127.0.0.1:0`, gracePeriod: 600 });
-    const client = clientOf(url);
+    const client = clientOf(url, { limits: { waitTimeout: 100 } });
     const { ended } = await open(client.stream('watch'));
     const held = answer(client.send('hold'));
     await probe.started.take(2);
     const closed = app.close();
     await client.errors.next();
-    expect(await errorOf(client.send('ask'))).toMatchObject({ code: ErrorCode.REJECTED, status: 503 });
+    expect(await errorOf(client.send('ask'))).toMatchObject({
+      status: 503,
+      message: mentioning('was not sent'),
+    });
     expect((await failure(clientOf(url).connect())).message).toContain('ECONNREFUSED');
     probe.gate.resolve();
     expect(await held).toBe('a');

@@ -1,9 +1,9 @@
 import { AdminController, bearer, inMs, open, outcome, permitAll, secret, startSecured } from './harness.js';
-import { Controller, Inject, UnauthorizedException } from '@nestjs/common';
+import { Controller, Inject, UnauthorizedException, UseGuards } from '@nestjs/common';
 import { Ctx, EventPattern, MessagePattern } from '@nestjs/microservices';
 import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
 import { ConnectPattern } from 'nest-rsocket';
-import { SecurityContext, userOf, type AuditEvent } from 'nest-rsocket/security';
+import { Roles, SecurityContext, userOf, type AuditEvent } from 'nest-rsocket/security';
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { Mailbox, deferred, failure } from '../support/events.js';
 import { answer } from '../support/nest-calls.js';
@@ -87,6 +87,24 @@ test('work that a connect handler or a request started loses a revoked identity'
   for (const probe of all) expect(probe()).toEqual(['ada', 'ada', 'ada', 'Bearer ada:USER']);
   revoke('ada:USER');
   for (const probe of all) expect(probe()).toEqual([undefined, undefined, undefined, undefined]);
+});
+
+test('@Roles says so when a token was revoked after the rules had passed it', async () => {
+  const { authenticators, revoke } = keys();
+  const revoking = { canActivate: () => (revoke('ada:USER'), true) };
+  @Controller()
+  @UseGuards(revoking)
+  class Guarded {
+    @Roles('USER')
+    @MessagePattern('guarded')
+    guarded() {}
+  }
+  const { connect } = await startSecured({ authenticators }, { controllers: [Guarded] });
+  const client = await connect({ auth: { token: 'ada:USER' } });
+  expect(await failure(answer(client.send('guarded')))).toMatchObject({
+    status: 401,
+    message: expect.stringContaining('revoked'),
+  });
 });
 
 test('a session that resumes does not get back what was revoked meanwhile', async () => {

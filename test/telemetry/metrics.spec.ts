@@ -23,6 +23,20 @@ describe('metrics', () => {
     }
   });
 
+  it('shows a call that was sent again, and its time limit', async () => {
+    let failures = 2;
+    const requestResponse = () =>
+      failures-- > 0 ? Promise.reject(new RSocketError('Busy', { status: 503 })) : 1;
+    const { client, onClient, onServer } = await observedPair(new Routes().add('busy', { requestResponse }));
+    await client.send('busy', 1, { idempotent: true, timeout: 60_000 });
+    expect(await onClient.values('rsocket.client.resends')).toEqual([2]);
+    const [call] = await onClient.spans();
+    expect(call.attributes).toMatchObject({ 'rsocket.resend_count': 2, 'rsocket.timeout': 60_000 });
+    const left = (await onServer.spans(3))[2].attributes['rsocket.timeout'];
+    expect(left).toBeGreaterThan(30_000);
+    expect(left).toBeLessThan(60_000);
+  });
+
   it('counts connections and streams until they end', async () => {
     const source = countingSource();
     const routes = new Routes().add('count', { requestStream: () => source.items });

@@ -62,7 +62,7 @@ export class Topics implements OnApplicationShutdown {
     return new Subscription(() => new Reader(setup) as AsyncIterator<Tracked<T>>, true);
   }
 
-  /** @internal */
+  /** Nest calls it. It ends the subscriptions, and closes the store. */
   onApplicationShutdown(): void {
     this.isClosed = true;
     this.checker.stop();

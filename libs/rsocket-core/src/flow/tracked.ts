@@ -22,7 +22,7 @@ export const NO_VALUE = Symbol.for('nest-rsocket.checkpoint');
 /** An item of a stream, and the position from which the stream can go on after it. */
 export class Tracked<T = unknown> {
   /** @internal Its encodings so far, if its value never changes. */
-  readonly encodings: { key: unknown; hasPosition: boolean; item: unknown }[] | undefined;
+  declare readonly encodings: { key: unknown; hasPosition: boolean; item: unknown }[] | undefined;
 
   /** @internal */
   constructor(

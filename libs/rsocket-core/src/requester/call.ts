@@ -130,8 +130,9 @@ export class Call implements OutgoingCall, StreamListener, Sink, Subscription {
       if (this.pattern !== undefined) this.route = expandRoute(this.pattern, options.params);
       const { tracking, delay } = this.plan;
       // A relay did not ask for positions, and so does without where they have no room.
-      if (tracking && (options.recover || carrier.format.writer.isComposite))
+      if (tracking && (options.recover || carrier.format.writer.isComposite)) {
         this.metadata.push(...positionEntries(tracking.from));
+      }
       prepare(this, carrier.settings);
       if (this.entries) this.chooseCodecs(new Metadata(this.entries, undefined));
       if (options.timeout !== undefined) this.endsAt = carrier.settings.clock.now() + options.timeout;
@@ -380,7 +381,8 @@ export class Call implements OutgoingCall, StreamListener, Sink, Subscription {
     this.requestSent = true;
     if (options.metadataEncoder) return options.metadataEncoder(route ?? '', entries ?? []);
     const verbatim = isBytes(options.metadata) ? options.metadata : undefined;
-    if (this.endsAt < Infinity && !this.isOneWay && !verbatim && this.connection!.peerIsNative) {
+    const isCallersLayout = route === undefined || verbatim || (item.metadata && !item.label);
+    if (this.endsAt < Infinity && !this.isOneWay && !isCallersLayout && this.connection!.peerIsNative) {
       const content = encodeUtf8(String(Math.max(0, Math.ceil(this.timeLeft))));
       entries = [...(entries ?? []), { mimeType: TIME_LEFT, content }];
     }

@@ -20,7 +20,7 @@ import type { CancelTimer } from '../support/clock.js';
 import { guarded, type Scope } from '../support/hooks.js';
 import type { Connection, IncomingRequest, Responder } from '../types.js';
 import { ChannelInput } from './channel-input.js';
-import { deadlineIn, refuseIfPast } from './deadline.js';
+import { timeLeftIn, tooLate } from './deadline.js';
 import { mapError, toPublicError } from './masking.js';
 import { encodeTracked, lastPositionIn, relayed } from './positions.js';
 import { handlerFor, nameOf, notSupported } from './routes.js';
@@ -77,6 +77,8 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
   private opening: Tracked | undefined;
   readonly outbox: Sink['outbox'];
   private wantsPositions: boolean | undefined;
+  /** The deadline, on a clock that nobody sets. */
+  private readonly endsAt: number | undefined;
   private readonly responseCodec: Codec;
   private readonly input: ChannelInput | undefined;
   private source: ItemSource | undefined;
@@ -100,7 +102,11 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
     this.interaction = interactionOf(stream, this.metadata, peerIsNative);
     this.responseCodec = format.responseCodec(this.metadata);
     this.byteLength = payloadBytes(payload);
-    this.deadline = deadlineIn(this.metadata);
+    const timeLeft = timeLeftIn(this.metadata);
+    if (timeLeft !== undefined) {
+      this.deadline = Date.now() + timeLeft;
+      this.endsAt = connection.settings.clock.now() + timeLeft;
+    }
     this.outbox = connection.engine.outbox;
     if (this.interaction !== 'channel') return;
     this.input = new ChannelInput(this, connection, stream, payload.data.length);
@@ -363,7 +369,7 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
         const pending = interceptors[index].request(this, () => this.proceed(index + 1));
         return isPromise(pending) ? this.follow(pending, false) : undefined;
       }
-      refuseIfPast(this.deadline);
+      if (this.endsAt !== undefined && settings.clock.now() >= this.endsAt) throw tooLate();
       const handler = handlerFor(responder, this.interaction);
       if (!handler) throw notSupported(this, [responder]);
       this.input?.expectReader();
