@@ -105,7 +105,7 @@ class End implements Duplex {
 
 export class Network implements Transport {
   readonly links: Record<Side, End>[] = [];
-  private accept!: (duplex: Duplex) => void;
+  private accept: ((duplex: Duplex) => void) | undefined;
 
   constructor(
     private readonly scenario: Scenario,
@@ -122,10 +122,11 @@ export class Network implements Transport {
 
   async listen(url: URL, { accept }: { accept(duplex: Duplex): void }) {
     this.accept = accept;
-    return { address: url.href, close() {} };
+    return { address: url.href, close: () => void (this.accept = undefined) };
   }
 
   async connect() {
+    if (!this.accept) throw new Error('nothing listens');
     const tap = this.audit.tap();
     const link = {
       client: new End('client', this.scenario, tap),
