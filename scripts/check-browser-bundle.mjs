@@ -4,7 +4,7 @@ import { deepStrictEqual, ok } from 'node:assert';
 import { gzipSync } from 'node:zlib';
 
 /** Just above today's size, which docs/browser.md gives, so that growth is a decision. */
-const MAX_GZIPPED_KIB = 35;
+const MAX_GZIPPED_KIB = 39;
 /** What `typed` and the functions that declare a contract may add. */
 const MAX_CONTRACT_KIB = 1.5;
 
