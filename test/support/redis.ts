@@ -122,7 +122,7 @@ export async function startCluster() {
 }
 
 /** Redis takes port 0 to mean no TCP. */
-async function freePort(): Promise<number> {
+export async function freePort(): Promise<number> {
   const server = createServer().listen(0, '127.0.0.1');
   await once(server, 'listening');
   const { port } = server.address() as AddressInfo;
