@@ -1,3 +1,4 @@
+import { describeDeployment } from './resilience/deployment.js';
 import { describeLease } from './resilience/lease.js';
 import { describeRestart } from './resilience/restart.js';
 import { describeResume } from './resilience/resume.js';
@@ -11,5 +12,6 @@ describe(`staying up with Spring Boot ${LATEST_BOOT}`, () => {
   describeResume(spring);
   describeLease(spring);
   describeShutdown(spring);
+  describeDeployment(spring);
   describeRestart(spring);
 });

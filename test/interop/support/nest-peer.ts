@@ -22,12 +22,14 @@ export interface NestOptions extends Pick<RSocketClientOptions, 'resume' | 'leas
   dataMimeType?: string;
   fragmentSize?: number;
   maxPayloadBytes?: number;
+  maxConnectionAge?: number;
 }
 
 export async function startNestServer({
   transport,
   fragmentSize,
   maxPayloadBytes,
+  maxConnectionAge,
   resume,
   lease,
   gracePeriod,
@@ -41,6 +43,7 @@ export async function startNestServer({
     url: `${transport}://127.0.0.1:0`,
     fragmentSize,
     limits: { maxPayloadBytes },
+    maxConnectionAge,
     resume,
     lease,
     gracePeriod,
