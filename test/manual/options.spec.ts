@@ -17,6 +17,7 @@ const PLACES: Record<string, [where: string, prefix?: string]> = {
   WebSocketClientOptions: ['Client'],
   RSocketClientOptions: ['Client'],
   SetupOptions: ['Client', 'setup.'],
+  DiscoveryOptions: ['Client', 'discovery.'],
   KeepAliveOptions: ['Client', 'keepAlive.'],
   ReconnectOptions: ['Client', 'reconnect.'],
   ConcurrencyLeaseOptions: ['concurrencyLease'],
