@@ -72,8 +72,9 @@ const rsocket: Contender = {
       const read = async (): Promise<void> => {
         for await (const message of new Client(url).stream<Message>(ROOM, undefined, {
           recover: { onPosition },
-        }))
+        })) {
           onMessage(message);
+        }
       };
       // Not caught, so that a failure ends the process and the run.
       void read();

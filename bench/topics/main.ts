@@ -148,6 +148,7 @@ const SCENARIOS: Record<string, () => Promise<void>> = {
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SCENARIOS);
 const unknown = chosen.find((name) => !Object.hasOwn(SCENARIOS, name));
-if (unknown)
+if (unknown) {
   throw new Error(`There is no scenario ${unknown}. There are: ${Object.keys(SCENARIOS).join(', ')}`);
+}
 for (const name of chosen) await SCENARIOS[name]();

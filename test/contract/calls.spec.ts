@@ -42,13 +42,15 @@ function controllerOf(radar, seen = new Mailbox<unknown>(), interceptors: any[] 
     }
     @Handle(radar.sweep)
     async *sweep(@Payload() { id, feet }) {
-      for (const step of range(feet))
-        {yield { id, feet: id === 'broken' && step === 2 ? -1 : step, secret: 1 };}
+      for (const step of range(feet)) {
+        yield { id, feet: id === 'broken' && step === 2 ? -1 : step, secret: 1 };
+      }
     }
     @Handle(radar.track)
     async *track(@Inbound() positions) {
-      for await (const position of positions)
-        {yield JSON.stringify(position, Object.keys(position).sort().reverse());}
+      for await (const position of positions) {
+        yield JSON.stringify(position, Object.keys(position).sort().reverse());
+      }
     }
   }
   return Radar;
@@ -243,8 +245,9 @@ describe('a contract', () => {
     const { againstRawServer } = await import('../core/harness.js');
     const { client, peer } = await againstRawServer('tcp');
     const answers = Object.values(typed(client, foreign)).map((call: any) => call());
-    for (const { streamId } of await peer.take(3))
-      {peer.send(frame.payload(streamId, { data: '747', flags: NEXT }));}
+    for (const { streamId } of await peer.take(3)) {
+      peer.send(frame.payload(streamId, { data: '747', flags: NEXT }));
+    }
     const [text, bytes, value] = await Promise.all(answers);
     expect([text, [...bytes], value]).toEqual(['747', [55, 52, 55], 747]);
     await client.close();

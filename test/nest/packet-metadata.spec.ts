@@ -30,8 +30,9 @@ withHook("a dispatch hook's metadata travels with every interaction, beside the 
     () => values(client.stream('read', 1, { metadata: Uint8Array.of(0xa1, 0, 0, 1, 97) })),
     () => values(client.channel('read', [1], { metadata: { 'text/plain': 'a' } })),
     async () => {
-      for await (const item of client.stream('read', 1, { metadata: { 'text/plain': 'a' } }))
+      for await (const item of client.stream('read', 1, { metadata: { 'text/plain': 'a' } })) {
         expect(item).toBe(1);
+      }
     },
   ];
   for (const [index, call] of calls.entries()) {

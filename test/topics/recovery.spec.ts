@@ -19,8 +19,9 @@ const LENGTH = 300;
 const all = range(LENGTH).map((n) => ({ n }));
 
 function* rows({ lastPosition }) {
-  for (let n = lastPosition === undefined ? 0 : Number(lastPosition) + 1; n < LENGTH; n++)
+  for (let n = lastPosition === undefined ? 0 : Number(lastPosition) + 1; n < LENGTH; n++) {
     yield tracked(n, { n });
+  }
 }
 
 async function serve(requestStream, options = {}) {
@@ -159,8 +160,9 @@ describe('recover', () => {
   it('starts a stream with no positions over', async () => {
     const { client, proxy } = await behindProxy((await serve(() => all.values())).addresses[0]);
     const read: any[] = [];
-    for await (const item of client.stream('rows', undefined, recover))
+    for await (const item of client.stream('rows', undefined, recover)) {
       if (read.push(item) === 20) proxy.cut();
+    }
     expect(read.slice(-LENGTH)).toEqual(all);
     expect(read.filter(({ n }) => n === 0)).toHaveLength(2);
   });

@@ -32,8 +32,9 @@ async function listen(api) {
   const recover = { onPosition: () => (byId('transmit').disabled = false) };
   for (;;) {
     try {
-      for await (const { from, text } of api.listen({ recover }))
-        {log(element('b', from), element('span', text));}
+      for await (const { from, text } of api.listen({ recover })) {
+        log(element('b', from), element('span', text));
+      }
     } catch (error) {
       byId('transmit').disabled = true;
       if (error.status !== 410) throw error;

@@ -10,8 +10,9 @@ const root = new URL('../../../', import.meta.url).href;
 export function resolve(specifier, context, next) {
   const entry = moduleNameMapper[`^${specifier}$`];
   // scripts/released/hooks.mjs asks as the release's manifest, for the release's own build.
-  if (entry && !context.parentURL?.endsWith('/package.json'))
-    {return next(entry.replace('<rootDir>/', root), context);}
+  if (entry && !context.parentURL?.endsWith('/package.json')) {
+    return next(entry.replace('<rootDir>/', root), context);
+  }
   const isSource = context.parentURL?.endsWith('.ts') && specifier.startsWith('.');
   return next(isSource ? specifier.replace(/\.js$/, '.ts') : specifier, context);
 }

@@ -42,8 +42,9 @@ export function refuseSharedRoutes(registrations: readonly Registration[]): void
       rival?.contract!.endpoint === registration.contract.endpoint
         ? 'has two handlers'
         : 'is in two contracts';
-    if (rival)
-      {throw new TypeError(`The route '${pattern}' ${problem}: ${rival.name} and ${name}. Remove one.`);}
+    if (rival) {
+      throw new TypeError(`The route '${pattern}' ${problem}: ${rival.name} and ${name}. Remove one.`);
+    }
     byRoute.set(pattern, registration);
   }
 }

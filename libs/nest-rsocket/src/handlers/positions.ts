@@ -65,8 +65,9 @@ class Positions {
 
 /** A result as interceptors and schemas see it. */
 export function withoutPositions(result: unknown, request: IncomingRequest): unknown {
-  if (request.interaction === 'fire-and-forget' || !(isObservable(result) || isTracked(result)))
+  if (request.interaction === 'fire-and-forget' || !(isObservable(result) || isTracked(result))) {
     return result;
+  }
   const positions = (request.locals[POSITIONS] ??= new Positions()) as Positions;
   return positions.remove(isObservable(result) ? result : of(result));
 }

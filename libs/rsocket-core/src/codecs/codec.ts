@@ -32,8 +32,9 @@ export const jsonCodec: Codec = {
 export const textCodec: Codec = {
   mimeType: MimeType.TEXT,
   encode(value) {
-    if (typeof value === 'object')
-      {throw new UnfitValueError('text/plain cannot hold an object: use JSON or CBOR');}
+    if (typeof value === 'object') {
+      throw new UnfitValueError('text/plain cannot hold an object: use JSON or CBOR');
+    }
     return (value as string | number | boolean).toString();
   },
   decode: decodeUtf8,

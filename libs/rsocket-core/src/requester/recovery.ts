@@ -40,8 +40,9 @@ export class Recovery implements AsyncIterableIterator<unknown>, StartedCall {
     const { recover } = plan.options;
     this.recover = typeof recover === 'object' ? recover : recover ? {} : undefined;
     this.position = this.recover?.from ?? relay?.lastPosition;
-    if (this.position !== undefined && typeof this.position !== 'string')
+    if (this.position !== undefined && typeof this.position !== 'string') {
       throw new TypeError('The option recover.from is a string.');
+    }
     this.ask(0);
   }
 
@@ -75,8 +76,9 @@ export class Recovery implements AsyncIterableIterator<unknown>, StartedCall {
         throw error;
       }
       try {
-        if (result.done || this.take(result.value))
+        if (result.done || this.take(result.value)) {
           return result.done ? result : { value: this.open(result.value) };
+        }
       } catch (error) {
         await this.return();
         throw error;
