@@ -46,6 +46,9 @@ const nest11 = {
   setupFilesAfterEnv: ['<rootDir>/test/support/require-nest-11.ts'],
 };
 
+/** These start `redis-server`, and `npm test` needs only Node. */
+const WITH_REDIS = ['chaos', 'redis', 'stores'].map((name) => `<rootDir>/test/topics/${name}.spec.ts`);
+
 export default {
   testTimeout: 30_000,
   projects: [
@@ -53,9 +56,9 @@ export default {
       ...shared,
       displayName: 'node',
       testMatch: ['<rootDir>/{libs,apps,test}/**/*.spec.ts'],
-      testPathIgnorePatterns: ['/node_modules/', '<rootDir>/test/(interop|released)/'],
+      testPathIgnorePatterns: ['/node_modules/', '<rootDir>/test/(interop|released)/', ...WITH_REDIS],
     },
-    { ...shared, displayName: 'interop', testMatch: ['<rootDir>/test/interop/**/*.spec.ts'] },
+    { ...shared, displayName: 'interop', testMatch: ['<rootDir>/test/interop/**/*.spec.ts', ...WITH_REDIS] },
     { ...shared, displayName: 'released', testMatch: ['<rootDir>/test/released/**/*.spec.ts'] },
     ...(process.argv.includes('nest11') ? [nest11] : []),
   ],
