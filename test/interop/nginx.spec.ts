@@ -17,6 +17,7 @@ describe('three servers that restart in turn behind nginx', () => {
     const runs = new Map<number, number>();
 
     beforeAll(async () => {
+      await deployment.loadSpares();
       // As many clients as servers, so that nginx gives each server one.
       for (const name of TRANSPORTS) {
         callers[name] = range(INSTANCES).map(() => new Caller(deployment.urls[name]));

@@ -2,7 +2,7 @@ import { RSocketClient, type RSocketError } from 'nest-rsocket';
 import { lastValueFrom, type Observable, type Subscription } from 'rxjs';
 import { Mailbox } from '../../support/events.js';
 
-const PAUSE_MS = 10;
+const PAUSE_MS = 20;
 let nextId = 0;
 
 interface Call {

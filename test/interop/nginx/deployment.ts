@@ -20,6 +20,7 @@ export class Deployment {
   private readonly ledger = join(this.directory, 'ledger');
   private readonly children: Child[] = [];
   private instances: { program: ServerProgram; urls: string[] }[] = [];
+  private spares: ServerProgram[] = [];
 
   async start(): Promise<void> {
     this.instances = await Promise.all(
@@ -31,13 +32,19 @@ export class Deployment {
     await this.startNginx();
   }
 
-  /** Stops an instance, and starts another on its ports. */
+  /** Loads the processes for one round of restarts side by side, which is quicker than in turn. */
+  async loadSpares(): Promise<void> {
+    this.spares = await Promise.all(range(INSTANCES).map(() => this.load()));
+  }
+
+  /** Stops an instance, and has a spare listen on its ports. */
   async restart(index: number, signal: NodeJS.Signals): Promise<void> {
     const instance = this.instances[index];
     const { process } = instance.program;
     const exited = once(process, 'exit');
     process.kill(signal);
-    [instance.program] = await Promise.all([this.load(), exited]);
+    await exited;
+    instance.program = this.spares.pop()!;
     await listen(instance.program, instance.urls);
   }
 

@@ -16,7 +16,8 @@ class WorkController {
   @MessagePattern('work')
   work(id: number) {
     this.note(id);
-    return setTimeout(id % 50, id);
+    // Longer than a caller pauses, so that a call is always in flight.
+    return setTimeout(40 + (id % 20), id);
   }
 
   @EventPattern('note')
