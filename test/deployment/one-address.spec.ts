@@ -90,6 +90,16 @@ describe('maxConnectionAge', () => {
     for (const peer of peers) expect(await peer.sync()).toEqual([]);
   });
 
+  it('fails no ping', async () => {
+    const arrivals = new Mailbox();
+    const server = await serve(named('one'), { maxConnectionAge: 20, onConnection: arrivals.put });
+    const client = clientOf(server.url);
+    while (arrivals.unread.length < 6) {
+      await client.send('who');
+      for (let ping = 0; ping < 20; ping++) expect(await client.ping()).toBeGreaterThan(0);
+    }
+  });
+
   it('is checked', async () => {
     await expect(serve({}, { maxConnectionAge: '1h' })).rejects.toThrow(
       'maxConnectionAge must be a whole number',

@@ -42,6 +42,8 @@ export class Pool implements Carrier, TargetOwner {
   private refusedUntil = -Infinity;
   private closing: Promise<void> | undefined;
   private closed = false;
+  private pinging: Promise<number> | undefined;
+  private wakePing: (() => void) | undefined;
   /** Lets a `connect` that waits for one `close` see that another came after it. */
   private closes = 0;
 
@@ -65,18 +67,9 @@ export class Pool implements Carrier, TargetOwner {
     else if (this.status.value !== 'disconnected') this.findAddresses();
   }
 
-  /** The quickest of the servers that are connected. */
-  async ping(): Promise<number> {
-    if (this.closed) throw closedByClient();
-    await this.connect();
-    const sessions = this.targets.flatMap(({ state, session }) => (state === 'ready' ? [session!] : []));
-    // With none ready, the client is moving away from a connection that still answers.
-    const pings = (sessions.length > 0 ? sessions : [...this.sessions.open]).map(({ engine }) =>
-      engine.keepAlive.ping(),
-    );
-    return Promise.any(pings).catch(() =>
-      Promise.reject(connectionError('The connection was lost during the ping')),
-    );
+  /** Pings share one measurement, so that a silent server cannot pile them up. */
+  ping(): Promise<number> {
+    return (this.pinging ??= this.quickestRoundTrip().finally(() => (this.pinging = undefined)));
   }
 
   async connect(): Promise<void> {
@@ -142,6 +135,7 @@ export class Pool implements Carrier, TargetOwner {
 
   onTargetChange(): void {
     const { status, targets } = this;
+    this.wakePing?.();
     if (status.value === 'disconnected') return;
     if (targets.some(({ state }) => state === 'ready')) {
       this.onCapacity();
@@ -167,6 +161,25 @@ export class Pool implements Carrier, TargetOwner {
     this.onTargetChange();
   }
 
+  private async quickestRoundTrip(): Promise<number> {
+    for (;;) {
+      if (this.closed) throw closedByClient();
+      await this.connect();
+      const engines = this.targets.flatMap(({ state, session }) =>
+        state === 'ready' ? [session!.engine] : [],
+      );
+      // With none, it is between a connection that has grown old and the next.
+      if (engines.length === 0) await new Promise<void>((resolve) => (this.wakePing = resolve));
+      try {
+        return await Promise.any(engines.map(({ keepAlive }) => keepAlive.ping()));
+      } catch {
+        if (engines.some(({ drainingFor }) => !drainingFor)) {
+          throw connectionError('The connection was lost during the ping');
+        }
+      }
+    }
+  }
+
   private findAddresses(): void {
     this.finder?.follow(this.urls, (addresses) => this.setAddresses(addresses));
   }
@@ -190,6 +203,7 @@ export class Pool implements Carrier, TargetOwner {
     if (isRefusal(reason)) this.refusedUntil = this.settings.clock.now() + REFUSAL_MEMORY;
     const stranded = this.waiting.takeAll();
     for (const target of this.targets) target.stop();
+    this.wakePing?.();
     this.finder?.stop();
     // Or the next start could give up on these before it has heard of others.
     if (this.finder) this.targets = [];

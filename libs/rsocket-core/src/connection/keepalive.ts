@@ -36,8 +36,7 @@ export class KeepAlive {
   private lastAsked = 0;
   private wasAsked = false;
   private cancel: CancelTimer | undefined;
-  /** Pings share one question, so that a silent peer cannot pile them up. */
-  private pinging: { roundTrip: Promise<number>; ask: number; end(error?: Error): void } | undefined;
+  private pinging: { ask: number; resolve(): void; reject(error: Error): void } | undefined;
 
   constructor(
     private readonly host: KeepAliveHost,
@@ -55,7 +54,8 @@ export class KeepAlive {
   stop(): void {
     this.cancel?.();
     this.cancel = undefined;
-    this.pinging?.end(connectionError('The connection was lost'));
+    this.pinging?.reject(connectionError('The connection was lost'));
+    this.pinging = undefined;
   }
 
   heard(): void {
@@ -68,21 +68,12 @@ export class KeepAlive {
     this.send(true, NO_BYTES);
   }
 
-  /** The round trip of a KEEPALIVE, in milliseconds. */
-  ping(): Promise<number> {
-    if (this.pinging) return this.pinging.roundTrip;
+  /** The round trip of a KEEPALIVE, in milliseconds. A later ping replaces this one. */
+  async ping(): Promise<number> {
     this.ask();
     const start = this.lastAsked;
-    let end!: (error?: Error) => void;
-    const roundTrip = new Promise<number>((resolve, reject) => {
-      end = (error) => {
-        this.pinging = undefined;
-        if (error) reject(error);
-        else resolve(this.host.clock.now() - start);
-      };
-    });
-    this.pinging = { roundTrip, ask: this.asks, end };
-    return roundTrip;
+    await new Promise<void>((resolve, reject) => (this.pinging = { ask: this.asks, resolve, reject }));
+    return this.host.clock.now() - start;
   }
 
   onFrame({ respond, data }: KeepAliveFrame): void {
@@ -93,7 +84,9 @@ export class KeepAlive {
 
   private onAnswer(): void {
     this.answers = Math.min(this.answers + 1, this.asks);
-    if (this.pinging && this.answers >= this.pinging.ask) this.pinging.end();
+    if (!this.pinging || this.answers < this.pinging.ask) return;
+    this.pinging.resolve();
+    this.pinging = undefined;
   }
 
   private send(respond: boolean, data: Uint8Array): void {
