@@ -76,9 +76,8 @@ export class Recovery implements AsyncIterableIterator<unknown>, StartedCall {
         throw error;
       }
       try {
-        if (result.done || this.take(result.value)) {
-          return result.done ? result : { value: this.open(result.value) };
-        }
+        if (result.done) return result;
+        if (this.take(result.value)) return { done: false, value: this.open(result.value) };
       } catch (error) {
         await this.return();
         throw error;
