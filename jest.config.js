@@ -51,6 +51,8 @@ const WITH_REDIS = ['chaos', 'redis', 'stores'].map((name) => `<rootDir>/test/to
 
 export default {
   testTimeout: 30_000,
+  // The default leaves a core idle, which on a machine of two doubles the time.
+  maxWorkers: '100%',
   projects: [
     {
       ...shared,

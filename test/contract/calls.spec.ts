@@ -3,6 +3,7 @@ import { Ctx, MessagePattern, Payload } from '@nestjs/microservices';
 import { Test } from '@nestjs/testing';
 import { Handle, Inbound, RSocketClient, RSocketClientModule, RouteParam } from 'nest-rsocket';
 import { contract, request, stream, typed } from 'nest-rsocket/contract';
+import { Client } from 'nest-rsocket/core';
 import { Roles } from 'nest-rsocket/security';
 import { createTestClient } from 'nest-rsocket/testing';
 import { firstValueFrom, from, map, of, retry } from 'rxjs';
@@ -11,7 +12,7 @@ import { ada, bob, startSecured, users } from '../security/harness.js';
 import { Mailbox, collect, countingSource, failure, range } from '../support/events.js';
 import { answer, errorOf, values } from '../support/nest-calls.js';
 import { closeAfterTest, createApp, startApp, startContext } from '../support/nest.js';
-import { NEXT, RawPeer, frame } from '../support/raw-peer.js';
+import { NEXT, RawPeer, RawServer, frame } from '../support/raw-peer.js';
 import { LIBRARIES, radarOf } from './radar.js';
 
 const KL = { id: 'KL1001', feet: 3000 };
@@ -242,8 +243,9 @@ describe('a contract', () => {
     const foreign = contract(
       Object.fromEntries(Object.entries(outputs).map(([name, output]) => [name, request(name, { output })])),
     );
-    const { againstRawServer } = await import('../core/harness.js');
-    const { client, peer } = await againstRawServer('tcp');
+    const server = closeAfterTest(await RawServer.listen());
+    const client = closeAfterTest(new Client(server.url, { gracePeriod: 0 }));
+    const [peer] = await Promise.all([server.accept(), client.connect()]);
     const answers = Object.values(typed(client, foreign)).map((call: any) => call());
     for (const { streamId } of await peer.take(3)) {
       peer.send(frame.payload(streamId, { data: '747', flags: NEXT }));
