@@ -190,7 +190,7 @@ test.each([
 });
 
 test('the mark of a renewal does not keep a lapsed connection open', async () => {
-  const authenticate = () => ({ user: { name: 'edge' }, expiresAt: Date.now() + 150 });
+  const authenticate = () => ({ user: { name: 'edge' }, expiresAt: Date.now() + 1000 });
   const { connect } = await startSecured({
     authenticators: [{ authenticate }],
     rules: (rules) => rules.setup().authenticated().anyRequest().permitAll(),
