@@ -70,6 +70,8 @@ export const CONTENDERS = {
   'zod-by-hand': zod('hand'),
   'released-tcp': released(ours('tcp', 'open')),
   'released-ws': released(ours('ws', 'open')),
+  'released-tcp-jwt-setup': released(ours('tcp', 'setup')),
+  'released-tcp-jwt-request': released(ours('tcp', 'request')),
   'released-core': released(core),
   'nest-tcp': nestTcp(false),
   'nest-tcp-nodelay': nestTcp(true),
