@@ -7,13 +7,13 @@ import { Ctx, EventPattern, MessagePattern } from '@nestjs/microservices';
 import { Inbound, type RSocketContext } from 'nest-rsocket';
 import type { ClientOptions, IncomingRequest, Server, ServerOptions } from 'nest-rsocket/core';
 import { checkForLeaks, clientOf, serve, urlFor } from '../core/harness.js';
-import { RecordingLogger, collect, nextTurn, until } from '../support/events.js';
+import { RecordingLogger, collect, nextTurn, patience, until } from '../support/events.js';
 import { startApp } from '../support/nest.js';
 
 export { sleep };
 
 /** How long something that takes a few turns may take before it counts as a hang. */
-const PATIENCE = 2000;
+const PATIENCE = 5000;
 
 export const SCHEMES = ['tcp', 'ws'] as const;
 export const INTERACTIONS = ['send', 'emit', 'stream', 'channel'] as const;
@@ -51,11 +51,12 @@ export function soon(condition: () => unknown): Promise<void> {
 
 /** The promise's outcome, or an error if it hangs. */
 export function unlessHung<T>(promise: PromiseLike<T>, what = 'The promise'): Promise<T> {
+  const isOver = patience(PATIENCE);
   let timer;
   const hung = new Promise<never>((_, reject) => {
-    timer = setTimeout(() => reject(new Error(`${what} never settled`)), PATIENCE);
+    timer = setInterval(() => isOver() && reject(new Error(`${what} never settled`)), 50);
   });
-  return Promise.race([promise, hung]).finally(() => clearTimeout(timer));
+  return Promise.race([promise, hung]).finally(() => clearInterval(timer));
 }
 
 /** Waits until a count has stopped growing, which no event tells. */

@@ -28,11 +28,25 @@ export function nextTurn(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve));
 }
 
+/** A longer gap between two turns is a pause of the whole process, in which nothing awaited could happen. */
+const LONGEST_TURN = 100;
+
+/** A time limit that a paused process does not use up. The result tells whether it has passed. */
+export function patience(milliseconds: number): () => boolean {
+  let last = performance.now();
+  return () => {
+    const now = performance.now();
+    milliseconds -= Math.min(now - last, LONGEST_TURN);
+    last = now;
+    return milliseconds < 0;
+  };
+}
+
 /** For state that has no event: checks on each turn of the event loop. */
 export async function until(condition: () => unknown, timeout = 10_000): Promise<void> {
-  const deadline = Date.now() + timeout;
+  const isOver = patience(timeout);
   while (!condition()) {
-    if (Date.now() > deadline) throw new Error(`Never became true: ${condition}`);
+    if (isOver()) throw new Error(`Never became true: ${condition}`);
     await nextTurn();
   }
 }
