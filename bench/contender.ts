@@ -3,6 +3,17 @@ import type { Batch, Message, Tally } from './messages.js';
 /** It does not throw. */
 export type OnItem = (item: unknown) => void;
 
+/** An async generator, or the synchronous `range`, which is the fastest source of a transport with no flow control. */
+export type StreamSource = 'generator' | 'range';
+
+export interface StreamOptions {
+  source: StreamSource;
+  /** Takes the place of the contender's usual flow control. */
+  unlimited?: boolean;
+  /** Cancels the stream. Only contenders that run over a slow link heed it. */
+  signal?: AbortSignal;
+}
+
 /** One connection. Calls resolve to the server's echo, or after the last item. */
 export interface BenchClient {
   request(message: Message, route?: string): Promise<unknown>;
@@ -10,10 +21,8 @@ export interface BenchClient {
   bytes(bytes: Buffer): Promise<unknown>;
   emit(message: Message): void;
   tally(): Promise<Tally>;
-  /** Asks for `messages(count)`, with the contender's usual flow control unless credit is `unlimited`. */
-  stream(count: number, onItem: OnItem, unlimited?: boolean): Promise<void>;
-  /** Asks for `count` messages from the contender's fastest source, with default options. Aborting cancels. */
-  longStream(count: number, onItem: OnItem, signal: AbortSignal): Promise<void>;
+  /** Asks for `count` messages. */
+  stream(count: number, onItem: OnItem, options: StreamOptions): Promise<void>;
   /** Sends `messages(count)`, which the server echoes. */
   channel(count: number, onItem: OnItem): Promise<void>;
 }

@@ -4,6 +4,7 @@ import { dirname } from 'node:path';
 import { compare } from './compare.js';
 import { CONTENDERS, type Listing } from './contenders/index.js';
 import { USAGE, parseOptions, type Options } from './options.js';
+import { installBufferUtil } from './processes/bufferutil.js';
 import { buildReleased } from './processes/released.js';
 import { isInstalled } from './processes/system.js';
 import { writeDocs } from './report/docs.js';
@@ -40,6 +41,7 @@ async function measure(options: Options): Promise<Run> {
     entries.map(({ contender }): Listing => CONTENDERS[contender]),
   );
   if (listings.some(({ released }) => released)) buildReleased();
+  if (listings.some(({ bufferUtil }) => bufferUtil)) installBufferUtil();
   const versionOf = (name: string): string =>
     readJson<{ version: string }>(`node_modules/${name}/package.json`).version;
   const run: Run = {

@@ -25,8 +25,11 @@ export function message(seq: number): Message {
   };
 }
 
-/** The source of every contender's streams and channels. */
 export async function* messages(count: number): AsyncGenerator<Message> {
+  for (let seq = 0; seq < count; seq++) yield message(seq);
+}
+
+export function* readyMessages(count: number): Generator<Message> {
   for (let seq = 0; seq < count; seq++) yield message(seq);
 }
 

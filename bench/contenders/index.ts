@@ -10,6 +10,8 @@ export interface Listing {
   extraWarmUps?: number;
   /** Its processes get the released commit's build when they import `nest-rsocket`. */
   released?: true;
+  /** Its processes find the optional package that `ws` masks with. */
+  bufferUtil?: true;
 }
 
 const SECURITY_LABELS = { open: '', setup: ', JWT at setup', request: ', JWT per request' };
@@ -40,16 +42,30 @@ const released = (today: Listing): Listing => ({
   },
 });
 
+const withBufferUtil = (plain: Listing): Listing => ({ ...plain, label: `${plain.label}, bufferutil`, bufferUtil: true });
+
+const observed = (hasSdk: boolean): Listing => ({
+  label: `nest-rsocket, TCP, telemetry${hasSdk ? ' and an SDK' : ''}`,
+  kind: 'ours',
+  load: async () => (await import('./rsocket-telemetry.js')).observedRSocket(hasSdk),
+});
+
+const intercepted: Listing = {
+  label: 'nest-rsocket, TCP, interceptor',
+  kind: 'ours',
+  load: async () => (await import('./rsocket.js')).rsocket('tcp', { intercepted: true }),
+};
+
 const rsocketJs = (scheme: 'tcp' | 'ws'): Listing => ({
   label: `rsocket-js 1.0 alpha, ${SCHEME_LABELS[scheme]}`,
   kind: 'peer',
   load: async () => (await import('./rsocket-js.js')).rsocketJs(scheme),
 });
 
-const nestTcp = (noDelay: boolean): Listing => ({
-  label: noDelay ? 'Nest TCP, noDelay' : 'Nest TCP',
+const nestTcp = (noDelay: boolean, isIntercepted = false): Listing => ({
+  label: `Nest TCP${noDelay ? ', noDelay' : ''}${isIntercepted ? ', interceptor' : ''}`,
   kind: 'peer',
-  load: async () => (await import('./nest-tcp.js')).nestTcp(noDelay),
+  load: async () => (await import('./nest-tcp.js')).nestTcp(noDelay, isIntercepted),
 });
 
 const zod = (by: 'contract' | 'hand'): Listing => ({
@@ -62,19 +78,19 @@ export const CONTENDERS = {
   'rsocket-tcp': ours('tcp', 'open'),
   'rsocket-tcp-jwt-setup': ours('tcp', 'setup'),
   'rsocket-tcp-jwt-request': ours('tcp', 'request'),
+  'rsocket-tcp-interceptor': intercepted,
+  'rsocket-tcp-telemetry': observed(false),
+  'rsocket-tcp-telemetry-sdk': observed(true),
   'rsocket-ws': ours('ws', 'open'),
-  'rsocket-ws-jwt-setup': ours('ws', 'setup'),
-  'rsocket-ws-jwt-request': ours('ws', 'request'),
+  'rsocket-ws-bufferutil': withBufferUtil(ours('ws', 'open')),
   'rsocket-core': core,
   'zod-contract': zod('contract'),
   'zod-by-hand': zod('hand'),
   'released-tcp': released(ours('tcp', 'open')),
-  'released-ws': released(ours('ws', 'open')),
-  'released-tcp-jwt-setup': released(ours('tcp', 'setup')),
-  'released-tcp-jwt-request': released(ours('tcp', 'request')),
-  'released-core': released(core),
   'nest-tcp': nestTcp(false),
   'nest-tcp-nodelay': nestTcp(true),
+  'nest-tcp-interceptor': nestTcp(false, true),
+  'nest-tcp-nodelay-interceptor': nestTcp(true, true),
   'nest-grpc': {
     label: 'Nest gRPC',
     kind: 'peer',
@@ -82,6 +98,7 @@ export const CONTENDERS = {
   },
   'rsocket-js-tcp': rsocketJs('tcp'),
   'rsocket-js-ws': rsocketJs('ws'),
+  'rsocket-js-ws-bufferutil': withBufferUtil(rsocketJs('ws')),
   spring: {
     label: 'Spring Boot server, TCP',
     kind: 'peer',
@@ -98,3 +115,4 @@ export const CONTENDER_NAMES = Object.keys(CONTENDERS) as ContenderName[];
 
 /** Nagle's algorithm helps Nest TCP with some work and hurts it with other, so ratios use the better. */
 export const NEST_TCP: ContenderName[] = ['nest-tcp', 'nest-tcp-nodelay'];
+export const NEST_TCP_INTERCEPTED: ContenderName[] = ['nest-tcp-interceptor', 'nest-tcp-nodelay-interceptor'];

@@ -1,11 +1,14 @@
-import { Controller, Module, type ModuleMetadata } from '@nestjs/common';
-import { NestFactory } from '@nestjs/core';
+import { Controller, Module, type ModuleMetadata, type NestInterceptor, type Provider } from '@nestjs/common';
+import { APP_INTERCEPTOR, NestFactory } from '@nestjs/core';
 import { EventPattern, MessagePattern, Payload, type MicroserviceOptions } from '@nestjs/microservices';
-import { once } from 'node:events';
-import { createServer, type AddressInfo } from 'node:net';
 import { from, fromEvent, lastValueFrom, map, range, takeUntil, type Observable } from 'rxjs';
-import { HOST, type BenchClient } from '../contender.js';
+import { type BenchClient, type OnItem } from '../contender.js';
 import { countOneWay, message, messages, tally, type Message, type Tally } from '../messages.js';
+
+export const rangeOf = (count: number): Observable<Message> => range(0, count).pipe(map((seq) => message(seq)));
+
+const passThrough: NestInterceptor = { intercept: (_context, next) => next.handle() };
+export const NO_OP_INTERCEPTOR: Provider = { provide: APP_INTERCEPTOR, useValue: passThrough };
 
 /** The handlers that Nest's transports share. */
 @Controller()
@@ -31,10 +34,9 @@ export class BenchController {
     return from(messages(count));
   }
 
-  /** The fastest source for a transport that has no flow control. */
   @MessagePattern('range')
   range(@Payload() count: number): Observable<Message> {
-    return range(0, count).pipe(map((seq) => message(seq)));
+    return rangeOf(count);
   }
 }
 
@@ -61,20 +63,11 @@ export function nestClient(client: Caller): Omit<BenchClient, 'bytes' | 'channel
     batch: (batch) => lastValueFrom(client.send('echo', batch)),
     emit: (note) => void client.emit('note', note),
     tally: () => lastValueFrom(client.send('tally', {})) as Promise<Tally>,
-    stream: (count, onItem) => client.send('observable', count).forEach(onItem),
-    longStream: (count, onItem, signal) =>
-      client
-        .send('range', count)
-        .pipe(takeUntil(fromEvent(signal, 'abort')))
-        .forEach(onItem),
+    stream: (count, onItem, { source, signal }) =>
+      readUntil(signal, client.send(source === 'range' ? 'range' : 'observable', count), onItem),
   };
 }
 
-/** Nest's own transports do not tell which port they bound, or take port 0 for "not set". */
-export async function freePort(): Promise<number> {
-  const probe = createServer().listen(0, HOST);
-  await once(probe, 'listening');
-  const { port } = probe.address() as AddressInfo;
-  await once(probe.close(), 'close');
-  return port;
+export function readUntil(signal: AbortSignal | undefined, items: Observable<unknown>, onItem: OnItem): Promise<void> {
+  return (signal ? items.pipe(takeUntil(fromEvent(signal, 'abort'))) : items).forEach(onItem);
 }

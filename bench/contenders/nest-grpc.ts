@@ -4,7 +4,8 @@ import { resolve } from 'node:path';
 import { from, lastValueFrom, type Observable } from 'rxjs';
 import { HOST, STREAM_LENGTH, type Contender } from '../contender.js';
 import { messages, type Batch, type Message } from '../messages.js';
-import { freePort, serveNest } from './nest-app.js';
+import { freePort } from '../processes/system.js';
+import { rangeOf, serveNest } from './nest-app.js';
 
 const SERVICE = 'Bench';
 const PROTO = { package: 'bench', protoPath: resolve('bench/contenders/bench.proto') };
@@ -28,7 +29,7 @@ class GrpcController {
 
   @GrpcMethod(SERVICE)
   stream({ count }: { count: number }): Observable<Message> {
-    return from(messages(count));
+    return rangeOf(count);
   }
 
   @GrpcStreamMethod(SERVICE)

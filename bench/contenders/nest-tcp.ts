@@ -2,7 +2,8 @@ import { ClientProxyFactory, JsonSocket, Transport } from '@nestjs/microservices
 import type { Socket } from 'node:net';
 import { lastValueFrom } from 'rxjs';
 import { HOST, type Contender } from '../contender.js';
-import { freePort, nestClient, serveNest } from './nest-app.js';
+import { freePort } from '../processes/system.js';
+import { BenchController, NO_OP_INTERCEPTOR, nestClient, serveNest } from './nest-app.js';
 
 /** Nest leaves Nagle's algorithm on, and a socket class is its only option that can turn it off. */
 class NoDelaySocket extends JsonSocket {
@@ -12,12 +13,12 @@ class NoDelaySocket extends JsonSocket {
 }
 
 /** Nest's own TCP transport. Its default `maxBufferSize` has room for the largest message here. */
-export function nestTcp(noDelay: boolean): Contender {
+export function nestTcp(noDelay: boolean, intercepted: boolean): Contender {
   const settings = { host: HOST, ...(noDelay && { socketClass: NoDelaySocket }) };
   return {
     async serve() {
       const port = await freePort();
-      await serveNest({ transport: Transport.TCP, options: { ...settings, port } });
+      await serveNest({ transport: Transport.TCP, options: { ...settings, port } }, { controllers: [BenchController], providers: intercepted ? [NO_OP_INTERCEPTOR] : [] });
       return { address: String(port) };
     },
 

@@ -28,7 +28,7 @@ export const rsocketCore: Contender = {
       bytes: echo,
       emit: (note) => void client.emit('note', note),
       tally: () => client.send<Tally>('tally'),
-      async stream(count, onItem, unlimited) {
+      async stream(count, onItem, { unlimited }) {
         const options = unlimited ? { prefetch: UNLIMITED_CREDIT } : undefined;
         for await (const item of client.stream('generator', count, options)) onItem(item);
       },

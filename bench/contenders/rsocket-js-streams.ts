@@ -2,8 +2,10 @@ import type { OnExtensionSubscriber, OnNextSubscriber, OnTerminalSubscriber, Pay
 
 export type Subscriber = OnTerminalSubscriber & OnNextSubscriber & OnExtensionSubscriber;
 
-/** The same as this package's largest default window, and renewed in the same way. */
-export const WINDOW = 256;
+export type Source = Iterator<unknown> | AsyncIterator<unknown>;
+
+/** Large enough that credit never holds a stream back on loopback. */
+export const WINDOW = 4096;
 
 export const ignore = (): void => {};
 export const toJson = (value: unknown): Buffer => Buffer.from(JSON.stringify(value));
@@ -16,7 +18,7 @@ export class Pump {
   private ended = false;
 
   constructor(
-    private readonly source: AsyncIterator<unknown>,
+    private readonly source: Source,
     private readonly target: () => OnTerminalSubscriber & OnNextSubscriber,
   ) {}
 
@@ -34,7 +36,8 @@ export class Pump {
   private async run(): Promise<void> {
     this.running = true;
     while (this.credit > 0 && !this.ended) {
-      const next = await this.source.next();
+      const step = this.source.next();
+      const next = step instanceof Promise ? await step : step;
       this.credit--;
       if (next.done) {
         this.ended = true;

@@ -13,15 +13,15 @@ import { WebsocketClientTransport } from 'rsocket-websocket-client';
 import { WebsocketServerTransport } from 'rsocket-websocket-server';
 import { WebSocket, WebSocketServer } from 'ws';
 import { HOST, UNLIMITED_CREDIT, type BenchClient, type Contender } from '../contender.js';
-import { countOneWay, messages, tally, type Tally } from '../messages.js';
-import { Pump, WINDOW, fromJson, ignore, reader, toJson } from './rsocket-js-streams.js';
+import { countOneWay, messages, readyMessages, tally, type Tally } from '../messages.js';
+import { Pump, WINDOW, fromJson, ignore, reader, toJson, type Source } from './rsocket-js-streams.js';
 
 const ROUTING = WellKnownMimeType.MESSAGE_RSOCKET_ROUTING;
 const FINISHED = { cancel: ignore, onExtension: ignore };
 
 /** Encoded once, as a careful user would. */
 const ROUTES = Object.fromEntries(
-  ['echo', 'bytes', 'note', 'tally', 'generator', 'channel'].map((route) => [
+  ['echo', 'bytes', 'note', 'tally', 'generator', 'range', 'channel'].map((route) => [
     route,
     encodeCompositeMetadata([[ROUTING, encodeRoute(route)]]),
   ]),
@@ -41,7 +41,7 @@ const ANSWERS: Record<string, (request: Payload) => Payload['data']> = {
   tally: () => toJson(tally),
 };
 const ONE_WAY = { note: countOneWay };
-const SOURCES = { generator: messages };
+const SOURCES: Record<string, (count: number) => Source> = { generator: messages, range: readyMessages };
 const CHANNELS = { channel: ANSWERS.echo };
 
 const responder: Partial<RSocket> = {
@@ -78,7 +78,7 @@ const responder: Partial<RSocket> = {
   },
 };
 
-function clientOf(rsocket: RSocket): Omit<BenchClient, 'longStream'> {
+function clientOf(rsocket: RSocket): BenchClient {
   const call = <T>(route: string, data: Buffer, decode: (reply: Payload) => T): Promise<T> =>
     new Promise((resolve, onError) =>
       rsocket.requestResponse(
@@ -94,17 +94,17 @@ function clientOf(rsocket: RSocket): Omit<BenchClient, 'longStream'> {
     bytes: (bytes) => call('bytes', bytes, ({ data }) => data),
     emit: (note) => void rsocket.fireAndForget({ data: toJson(note), metadata: ROUTES.note }, unwatched),
     tally: () => call('tally', toJson({}), fromJson) as Promise<Tally>,
-    stream: (count, onItem, unlimited) =>
+    stream: (count, onItem, { source, unlimited }) =>
       new Promise((resolve, reject) => {
         const stream = rsocket.requestStream(
-          { data: toJson(count), metadata: ROUTES.generator },
+          { data: toJson(count), metadata: ROUTES[source] },
           unlimited ? UNLIMITED_CREDIT : WINDOW,
           reader(onItem, unlimited ? ignore : (more): void => stream.request(more), resolve, reject),
         );
       }),
     async channel(count, onItem) {
-      const source = messages(count);
-      const first = { data: toJson((await source.next()).value), metadata: ROUTES.channel };
+      const source = readyMessages(count);
+      const first = { data: toJson(source.next().value), metadata: ROUTES.channel };
       await new Promise<void>((resolve, reject) => {
         const pump: Pump = new Pump(source, () => channel);
         const channel = rsocket.requestChannel(first, WINDOW, false, {

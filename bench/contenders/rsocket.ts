@@ -1,10 +1,11 @@
 import { Controller, type ModuleMetadata, type Type } from '@nestjs/common';
 import { MessagePattern, Payload } from '@nestjs/microservices';
 import { Inbound, RSocketClient, RSocketModule, RSocketServer, RSocketStream } from 'nest-rsocket';
-import { fromEvent, lastValueFrom, takeUntil } from 'rxjs';
+import type { Telemetry } from 'nest-rsocket/telemetry';
+import { lastValueFrom } from 'rxjs';
 import { HOST, UNLIMITED_CREDIT, areaRoute, type Contender, type Listening } from '../contender.js';
 import { message, messages, type Message } from '../messages.js';
-import { BenchController, nestClient, serveNest } from './nest-app.js';
+import { BenchController, NO_OP_INTERCEPTOR, nestClient, readUntil, serveNest } from './nest-app.js';
 
 @Controller()
 class StreamController {
@@ -33,36 +34,31 @@ function echoController(route: string): Type {
 
 export async function serveRSocket(
   scheme: string,
-  { imports = [], controllers }: ModuleMetadata,
+  { imports = [], ...rest }: ModuleMetadata,
+  telemetry?: Telemetry,
 ): Promise<Listening> {
-  const strategy = new RSocketServer({ url: `${scheme}://${HOST}:0` });
-  await serveNest({ strategy }, { imports: [RSocketModule, ...imports], controllers });
+  const strategy = new RSocketServer({ url: `${scheme}://${HOST}:0`, ...telemetry });
+  await serveNest({ strategy }, { imports: [RSocketModule, ...imports], ...rest });
   return { address: strategy.addresses[0] };
 }
 
 /** This package's Nest transport, with default options. */
-export function rsocket(scheme: 'tcp' | 'ws'): Contender {
+export function rsocket(scheme: 'tcp' | 'ws', { intercepted, telemetry }: { intercepted?: boolean; telemetry?: Telemetry } = {}): Contender {
   return {
     serve({ routes = 0 }) {
       const areas = Array.from({ length: routes }, (_, area) => echoController(areaRoute(area, '{id}')));
-      return serveRSocket(scheme, { controllers: [BenchController, StreamController, ...areas] });
+      const controllers = [BenchController, StreamController, ...areas];
+      return serveRSocket(scheme, { controllers, providers: intercepted ? [NO_OP_INTERCEPTOR] : [] }, telemetry);
     },
 
     async connect(url) {
-      const client = new RSocketClient({ url });
+      const client = new RSocketClient({ url, ...telemetry });
       await client.connect();
       return {
         ...nestClient(client),
         bytes: (bytes) => lastValueFrom(client.send('echo', bytes)),
-        stream: (count, onItem, unlimited) =>
-          client
-            .stream('generator', count, unlimited ? { prefetch: UNLIMITED_CREDIT } : undefined)
-            .forEach(onItem),
-        longStream: (count, onItem, signal) =>
-          client
-            .stream('generator', count)
-            .pipe(takeUntil(fromEvent(signal, 'abort')))
-            .forEach(onItem),
+        stream: (count, onItem, { source, unlimited, signal }) =>
+          readUntil(signal, client.stream(source, count, unlimited ? { prefetch: UNLIMITED_CREDIT } : undefined), onItem),
         channel: (count, onItem) => client.channel('channel', messages(count)).forEach(onItem),
       };
     },

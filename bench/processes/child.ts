@@ -14,8 +14,8 @@ export class Child<C extends Commands> {
   private readonly exited: Promise<unknown>;
   private output = '';
 
-  constructor(module: URL, nodeOptions: string[] = []) {
-    this.process = fork(module, { execArgv: ['--expose-gc', ...nodeOptions], silent: true });
+  constructor(module: URL, nodeOptions: string[] = [], env = process.env) {
+    this.process = fork(module, { execArgv: ['--expose-gc', ...nodeOptions], env, silent: true });
     for (const stream of [this.process.stdout!, this.process.stderr!]) {
       stream.on(
         'data',

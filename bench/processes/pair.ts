@@ -1,5 +1,6 @@
 import type { Extras, Listening } from '../contender.js';
 import { CONTENDERS, type ContenderName, type Listing } from '../contenders/index.js';
+import { environmentFor } from './bufferutil.js';
 import { Child } from './child.js';
 import type { LoadCommands } from './load.js';
 import type { ProxyCommands } from './proxy.js';
@@ -21,10 +22,10 @@ export class Pair {
   private stopped: Promise<unknown> | undefined;
 
   constructor(private readonly contender: ContenderName) {
-    const { released }: Listing = CONTENDERS[contender];
+    const { released, bufferUtil }: Listing = CONTENDERS[contender];
     const nodeOptions = released ? USE_RELEASED : [];
-    this.server = new Child(new URL('server.js', import.meta.url), nodeOptions);
-    this.load = new Child(new URL('load.js', import.meta.url), nodeOptions);
+    this.server = new Child(new URL('server.js', import.meta.url), nodeOptions, environmentFor(bufferUtil));
+    this.load = new Child(new URL('load.js', import.meta.url), nodeOptions, environmentFor(bufferUtil));
   }
 
   /** With a `delay`, a proxy in a third process adds that many milliseconds each way. */

@@ -1,5 +1,8 @@
 import { execFileSync, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { createServer, type AddressInfo } from 'node:net';
+import { HOST } from '../contender.js';
 
 /** Linux counts a process's time in hundredths of a second. */
 const TICK_MICROSECONDS = 10_000;
@@ -19,6 +22,15 @@ export function cpuMicroseconds(pid?: number): number {
 export function stolenMicroseconds(): number {
   if (process.platform !== 'linux') return 0;
   return Number(readFileSync('/proc/stat', 'utf8').split(/\s+/, 9)[8]) * TICK_MICROSECONDS;
+}
+
+/** For a server that does not tell which port it bound, or takes port 0 for "not set". */
+export async function freePort(): Promise<number> {
+  const probe = createServer().listen(0, HOST);
+  await once(probe, 'listening');
+  const { port } = probe.address() as AddressInfo;
+  await once(probe.close(), 'close');
+  return port;
 }
 
 export const isInstalled = (command: string): boolean => spawnSync(command, ['--version']).status === 0;

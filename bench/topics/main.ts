@@ -1,9 +1,8 @@
 // Fan-out to many WebSocket readers. It prints one table for each scenario named, or for all.
 import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { createServer, type AddressInfo } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
 import { Redis } from 'ioredis';
+import { freePort } from '../processes/system.js';
 import { short } from '../report/tables.js';
 import type { Name, Setup } from './contenders.js';
 import { Room } from './room.js';
@@ -118,10 +117,7 @@ async function leftOver(redis?: string): Promise<void> {
 }
 
 async function withRedis(work: (url: string) => Promise<void>): Promise<void> {
-  const probe = createServer();
-  await once(probe.listen(0, '127.0.0.1'), 'listening');
-  const { port } = probe.address() as AddressInfo;
-  await once(probe.close(), 'close');
+  const port = await freePort();
   const redis = spawn('redis-server', ['--bind', '127.0.0.1', '--port', String(port), '--save', '']);
   try {
     await new Promise((ready, fail) => {

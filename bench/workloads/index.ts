@@ -1,5 +1,5 @@
 import { STREAM_LENGTH, type Extras } from '../contender.js';
-import { CONTENDERS, CONTENDER_NAMES, NEST_TCP, type ContenderName } from '../contenders/index.js';
+import { CONTENDERS, NEST_TCP, NEST_TCP_INTERCEPTED, type ContenderName } from '../contenders/index.js';
 import {
   IDLE_CONNECTIONS,
   LONG_STREAM_ITEMS,
@@ -33,20 +33,22 @@ export interface Workload {
   pinned?: true;
 }
 
-const SECURED = CONTENDER_NAMES.filter((name) => name.includes('-jwt-'));
-/** They are compared only with each other. */
-const ZOD: ContenderName[] = ['zod-contract', 'zod-by-hand'];
+const OURS: ContenderName[] = ['rsocket-tcp', 'rsocket-ws'];
+const JWT: ContenderName[] = ['rsocket-tcp-jwt-setup', 'rsocket-tcp-jwt-request'];
+const RSOCKET_JS: ContenderName[] = ['rsocket-js-tcp', 'rsocket-js-ws'];
 const LIMITS: ContenderName[] = ['ceiling', 'floor'];
 
-function entryOf(contender: ContenderName, method: Method): Entry {
-  return { id: contender, label: CONTENDERS[contender].label, contender, method };
+function entries(method: Method, ...contenders: (ContenderName | ContenderName[])[]): Entry[] {
+  return contenders.flat().map((contender) => ({ id: contender, label: CONTENDERS[contender].label, contender, method }));
 }
 
-/** Every contender but those that cannot do the work, or would add nothing to it. */
-function allBut(absent: ContenderName[], method: Method): Entry[] {
-  return CONTENDER_NAMES.filter((name) => !absent.includes(name) && !ZOD.includes(name)).map((contender) =>
-    entryOf(contender, method),
-  );
+/** A contender that is measured with both sources has a row for each. */
+function alsoFromRange(...contenders: ContenderName[]): Entry[] {
+  return entries(longStream('range'), contenders).map((entry) => ({
+    ...entry,
+    id: `${entry.id}-range`,
+    label: `${entry.label}, from an Observable`,
+  }));
 }
 
 function growth(
@@ -56,7 +58,7 @@ function growth(
   entryAt: (size: number) => Pick<Entry, 'method' | 'extras'>,
   contender: ContenderName = 'rsocket-tcp',
 ): Workload {
-  const entries = [1, 10].map((factor) => ({
+  const rows = [1, 10].map((factor) => ({
     id: `x${factor}`,
     label: `${base * factor} ${what}`,
     contender,
@@ -65,22 +67,19 @@ function growth(
   return {
     title: `Growth from ${base} to ${base * 10} ${what} (${CONTENDERS[contender].label})`,
     unit,
-    entries,
+    entries: rows,
   };
 }
 
 function distantStream(delay: number): Workload {
-  const contenders: ContenderName[] = [
-    'rsocket-tcp',
-    'rsocket-ws',
-    'released-tcp',
-    'released-ws',
-    ...NEST_TCP,
+  const direct = [
+    ...entries(longStream('generator'), OURS, 'released-tcp'),
+    ...entries(longStream('range'), NEST_TCP),
   ];
   return {
-    title: `Stream over a link of ${delay} ms each way (${LONG_STREAM_ITEMS} items, cut off after ${LONG_STREAM_SECONDS} s)`,
+    title: `Stream over a round trip of ${2 * delay} ms, cut off after ${LONG_STREAM_SECONDS} s`,
     unit: 'item',
-    entries: contenders.map((contender) => ({ ...entryOf(contender, longStream), delay })),
+    entries: direct.map((entry) => ({ ...entry, delay })),
   };
 }
 
@@ -92,69 +91,64 @@ export const WORKLOADS = {
   'request-128': {
     title: 'Request-response, 128 in flight',
     unit: 'request',
-    entries: allBut([], requests(128)),
+    entries: entries(requests(128), 'rsocket-tcp', JWT, 'rsocket-tcp-interceptor', 'rsocket-tcp-telemetry', 'rsocket-tcp-telemetry-sdk', 'rsocket-ws', 'rsocket-core', 'released-tcp', NEST_TCP, NEST_TCP_INTERCEPTED, 'nest-grpc', RSOCKET_JS, 'spring', LIMITS),
   },
   'request-1': {
     title: 'Request-response, one in flight',
     unit: 'request',
-    entries: allBut([], requests(1)),
+    entries: entries(requests(1), OURS, 'released-tcp', NEST_TCP, 'nest-grpc', RSOCKET_JS, 'rsocket-js-ws-bufferutil', LIMITS),
     pinned: true,
   },
   'connections-100': {
     title: 'Request-response, one in flight on each of 100 connections',
     unit: 'request',
-    entries: allBut([], oneOnEach(100)),
+    entries: entries(oneOnEach(100), OURS, 'released-tcp', NEST_TCP, RSOCKET_JS, LIMITS),
   },
   contract: {
     title: 'Request-response with a schema on input and output, 128 in flight',
     unit: 'request',
-    entries: ZOD.map((contender) => entryOf(contender, requests(128))),
+    entries: entries(requests(128), 'zod-contract', 'zod-by-hand'),
   },
   'fire-and-forget': {
     title: 'Fire-and-forget, checked and counted at the server',
     unit: 'message',
-    entries: allBut([...SECURED, 'nest-grpc', 'spring'], timed({ kind: 'emit' })),
+    entries: entries(timed({ kind: 'emit' }), OURS, 'released-tcp', NEST_TCP, 'rsocket-js-tcp', 'ceiling'),
   },
   stream: {
-    title: 'Stream from an async generator',
+    title: `Stream of ${LONG_STREAM_ITEMS} items: ours and the limits from an async generator, peers from a synchronous source`,
     unit: 'item',
-    entries: allBut([...SECURED, 'spring'], timed({ kind: 'stream', length: STREAM_LENGTH, inFlight: 1 })),
+    entries: [
+      ...entries(longStream('generator'), OURS, 'rsocket-core', 'released-tcp', LIMITS),
+      ...alsoFromRange('rsocket-tcp', 'released-tcp', 'ceiling'),
+      ...entries(longStream('range'), NEST_TCP, 'rsocket-js-tcp'),
+      // It is slow, and has to hold the whole stream.
+      ...entries(longStream('range', STREAM_LENGTH), 'nest-grpc'),
+    ],
   },
   'stream-5ms': distantStream(5),
   'stream-40ms': distantStream(40),
   channel: {
     title: 'Channel that echoes each item',
     unit: 'item',
-    entries: allBut(
-      [...SECURED, ...NEST_TCP, ...LIMITS],
-      timed({ kind: 'channel', length: STREAM_LENGTH, inFlight: 1 }),
-    ),
+    entries: entries(timed({ kind: 'channel', length: STREAM_LENGTH, inFlight: 1 }), OURS, 'released-tcp', 'nest-grpc', 'rsocket-js-tcp', 'spring'),
   },
   'large-json': {
     title: 'Echo of 1 MiB of JSON (the same values as Protobuf for gRPC)',
     unit: 'request',
-    entries: allBut([...SECURED, 'spring'], timed({ kind: 'batch', size: MiB })),
+    entries: entries(timed({ kind: 'batch', size: MiB }), OURS, 'released-tcp', NEST_TCP, 'nest-grpc', 'rsocket-js-tcp', 'ceiling'),
   },
   'large-bytes': {
     title: 'Echo of 1 MiB of bytes (as Base64 for Nest TCP)',
     unit: 'request',
-    entries: allBut([...SECURED, ...LIMITS], timed({ kind: 'bytes', size: MiB })),
+    entries: entries(timed({ kind: 'bytes', size: MiB }), OURS, 'rsocket-ws-bufferutil', 'rsocket-core', 'released-tcp', NEST_TCP, 'nest-grpc', RSOCKET_JS, 'rsocket-js-ws-bufferutil', 'spring'),
   },
   stalled: {
     title: `A reader with unlimited credit stalls for ${STALL_SECONDS} s in a stream of ${STALLED_ITEMS} items`,
-    entries: allBut([...SECURED, ...LIMITS, 'nest-tcp-nodelay', 'spring'], stalledReader),
+    entries: entries(stalledReader, OURS, 'released-tcp', 'nest-tcp', 'rsocket-js-tcp'),
   },
   idle: {
     title: `Server memory for each of ${IDLE_CONNECTIONS} idle connections, after garbage collection`,
-    entries: allBut(
-      [
-        ...SECURED.filter((name) => name !== 'rsocket-tcp-jwt-setup'),
-        'nest-tcp-nodelay',
-        'ceiling',
-        'spring',
-      ],
-      idleConnections,
-    ),
+    entries: entries(idleConnections, OURS, 'rsocket-tcp-jwt-setup', 'released-tcp', 'nest-tcp', 'nest-grpc', RSOCKET_JS),
   },
   'growth-connections': growth('connections', 100, 'request', (size) => ({ method: oneOnEach(size) })),
   'growth-streams': growth('open streams', 100, 'item', (inFlight) => ({

@@ -1,4 +1,4 @@
-import { STREAM_LENGTH } from '../contender.js';
+import { STREAM_LENGTH, type StreamSource } from '../contender.js';
 import type { Pair } from '../processes/pair.js';
 import { METRIC, type Metrics } from '../results.js';
 import type { Traffic } from './traffic.js';
@@ -8,7 +8,7 @@ export const IDLE_CONNECTIONS = 3000;
 export const STALLED_ITEMS = 500_000;
 export const STALL_SECONDS = 2;
 export const LONG_STREAM_ITEMS = 150_000;
-export const LONG_STREAM_SECONDS = 3;
+export const LONG_STREAM_SECONDS = 2;
 
 /** How a started pair is measured. */
 export interface Method {
@@ -48,19 +48,12 @@ export function timed(traffic: Traffic, { connections = 1, units = 1 } = {}): Me
   };
 }
 
-const shareOfLongStream = (share: number): Method =>
-  timed({
-    kind: 'long-stream',
-    items: LONG_STREAM_ITEMS * share,
-    timeLimit: LONG_STREAM_SECONDS * 1000 * share,
-  });
-
-export const longStream: Method = {
-  ...shareOfLongStream(1),
-  // Shorter streams, since the warm-up comes in many slices.
-  warmUp: (pair, milliseconds) => shareOfLongStream(1 / 4).warmUp!(pair, milliseconds),
-  maxRounds: 9,
-};
+export function longStream(source: StreamSource, items = LONG_STREAM_ITEMS): Method {
+  const shareOf = (share: number): Method =>
+    timed({ kind: 'long-stream', items: items * share, timeLimit: LONG_STREAM_SECONDS * 1000 * share, source });
+  // Shorter streams in the warm-up, which comes in many slices.
+  return { ...shareOf(1), warmUp: (pair, milliseconds) => shareOf(1 / 4).warmUp!(pair, milliseconds), maxRounds: 7 };
+}
 
 export const stalledReader: Method = {
   ...timed({ kind: 'stream', length: STREAM_LENGTH, inFlight: 1 }),

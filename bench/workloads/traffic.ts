@@ -1,14 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import { createHistogram } from 'node:perf_hooks';
-import { areaRoute, type BenchClient, type OnItem } from '../contender.js';
+import { areaRoute, type BenchClient, type OnItem, type StreamSource } from '../contender.js';
 import { batchOf, isMessage, message, wrongReply, type Batch } from '../messages.js';
 
 /** What the load process does in a round. With `areas`, requests go to that many routes in turn. */
 export type Traffic =
   | { kind: 'request'; inFlight: number; areas?: number }
   | { kind: 'batch' | 'bytes'; size: number }
-  | { kind: 'stream' | 'channel'; length: number; inFlight: number }
-  | { kind: 'long-stream'; items: number; timeLimit: number }
+  | { kind: 'stream' | 'channel'; length: number; inFlight: number; source?: StreamSource }
+  | { kind: 'long-stream'; items: number; timeLimit: number; source: StreamSource }
   | { kind: 'emit' };
 
 export interface Outcome {
@@ -39,7 +39,7 @@ export function drive(traffic: Traffic, clients: BenchClient[], deadline: number
     case 'emit':
       return emitBursts(clients[0], deadline);
     case 'long-stream':
-      return readLongStream(clients[0], traffic.items, traffic.timeLimit);
+      return readLongStream(clients[0], traffic);
     default:
       return readStreams(clients[0], traffic, deadline);
   }
@@ -132,20 +132,20 @@ async function readAll(
 }
 
 /** One stream, whatever the round's length: a short one would measure the round trip that opens it. */
-async function readLongStream(client: BenchClient, length: number, timeLimit: number): Promise<Outcome> {
-  const cutOff = AbortSignal.timeout(timeLimit);
-  return { messages: await readAll(length, (onItem) => client.longStream(length, onItem, cutOff), cutOff) };
+async function readLongStream(client: BenchClient, { items, timeLimit, source }: Extract<Traffic, { kind: 'long-stream' }>): Promise<Outcome> {
+  const signal = AbortSignal.timeout(timeLimit);
+  return { messages: await readAll(items, (onItem) => client.stream(items, onItem, { source, signal }), signal) };
 }
 
 async function readStreams(
   client: BenchClient,
-  { kind, length, inFlight }: Extract<Traffic, { length: number }>,
+  { kind, length, inFlight, source = 'generator' }: Extract<Traffic, { length: number }>,
   deadline: number,
 ): Promise<Outcome> {
   let messages = 0;
   const keepOneOpen = async (): Promise<void> => {
     do {
-      await readAll(length, (onItem) => client[kind](length, onItem));
+      await readAll(length, (onItem) => client[kind](length, onItem, { source }));
       messages += length;
     } while (performance.now() < deadline);
   };
@@ -168,7 +168,7 @@ export function readStalling(
         stalled = true;
         onItem(item);
       },
-      true,
+      { source: 'generator', unlimited: true },
     );
   return readAll(length, read).then(
     () => null,
