@@ -1,4 +1,4 @@
-import { Logger, type OnApplicationShutdown } from '@nestjs/common';
+import { Logger } from '@nestjs/common';
 import { RSocketError, describeError, type Tracked } from 'nest-rsocket/core';
 import { Checker } from './checker.js';
 import { Feed, SharedBuffer } from './feed.js';
@@ -10,7 +10,7 @@ import { overLimit, type Cursor, type Entry } from './stores/store.js';
 import { Subscription, type Subscriber } from './subscription.js';
 
 /** Publishes to topics and subscribes to them, from any instance. Inject it. */
-export class Topics implements OnApplicationShutdown {
+export class Topics {
   private readonly feeds = new Map<string, Feed>();
   private readonly buffer: SharedBuffer;
   private readonly checker = new Checker(this.feeds);
@@ -62,7 +62,7 @@ export class Topics implements OnApplicationShutdown {
     return new Subscription(() => new Reader(setup) as AsyncIterator<Tracked<T>>, true);
   }
 
-  /** Nest calls it. It ends the subscriptions, and closes the store. */
+  /** @internal Nest calls it. It ends the subscriptions, and closes the store. */
   onApplicationShutdown(): void {
     this.isClosed = true;
     this.checker.stop();

@@ -17,7 +17,6 @@ export {
 export type { RSocketClientEvents, RSocketRequester } from './client/requester.js';
 export { RSocketConnection } from './connection.js';
 export { RSocketContext } from './context.js';
-export type { ParameterCheck } from './decorators/checks.js';
 export { Handle, type HandleOptions } from './contracts/handle.js';
 export { ConnectPattern } from './decorators/connect-pattern.js';
 export { Inbound, MetadataParam, RouteParam } from './decorators/parameters.js';

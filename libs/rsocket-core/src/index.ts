@@ -1,4 +1,3 @@
-export type { DiscoveryOptions } from './client/discovery.js';
 export { Client, connect, listen } from './node.js';
 export type { ClientOptions, ServerOptions } from './node-options.js';
 export * from './portable.js';

@@ -7,12 +7,8 @@ export type { CallCodec, Codec } from './codecs/codec.js';
 export { RawPayload, type DataType } from './codecs/data.js';
 export { ErrorCode, RSocketError, type RSocketErrorOptions } from './errors.js';
 export type { Overflow } from './flow/outlet.js';
-export { isSequence, sourceOf, type ItemSource } from './flow/source.js';
-export { isTracked, tracked, type Tracked } from './flow/tracked.js';
-/** @internal */
-export { POLLABLE } from './flow/source.js';
-/** @internal */
-export { TRACK_FROM } from './flow/tracked.js';
+export { isSequence } from './flow/source.js';
+export { tracked, type Tracked } from './flow/tracked.js';
 export { concurrencyLease, type LeasePolicy, type Lessee } from './lease/lease-policy.js';
 export type { Limits } from './limits.js';
 export { decodeCredentials, type Credentials } from './metadata/authentication.js';
@@ -29,8 +25,7 @@ export { Routes } from './responder/routes.js';
 export { RoutePattern, type RouteParams } from './routing/route-pattern.js';
 export { Router, type RouteMatch } from './routing/router.js';
 export type { Source } from './support/async.js';
-export { describeError, quote, type Logger } from './support/log.js';
-export { refuseUnknownOptions } from './support/options.js';
+export { quote, type Logger } from './support/log.js';
 export type { Duplex, DuplexListener, Peer, Transport } from './transports/transport.js';
 export type {
   ClientInterceptor,
@@ -41,3 +36,14 @@ export type {
   Responder,
   ServerInterceptor,
 } from './types.js';
+
+// Shared by the package's other entry points, and left out of its declarations.
+
+/** @internal */
+export { POLLABLE, sourceOf, type ItemSource } from './flow/source.js';
+/** @internal */
+export { TRACK_FROM, isTracked } from './flow/tracked.js';
+/** @internal */
+export { describeError } from './support/log.js';
+/** @internal */
+export { refuseUnknownOptions } from './support/options.js';

@@ -76,7 +76,7 @@ export interface IncomingRequest extends Message {
   readonly hasBacklog: boolean;
   /** Settles when either of the two above, or `ended`, may have changed. */
   whenChanged(): Promise<void>;
-  /** Keeps the request's slot, and makes shutdown wait, until `work` settles. A rejection is passed to `fail`. */
+  /** @internal Keeps the slot, and makes shutdown wait, until `work` settles. A rejection is passed to `fail`. */
   waitUntil(work: PromiseLike<unknown> | undefined): void;
   /** Ends the request now. Anything but an RSocketError is logged and masked. */
   fail(error: unknown): void;
@@ -121,7 +121,7 @@ export interface OutgoingCall {
   readonly metadata: MetadataEntry[];
   /** The one that carries the call, once it has left. */
   readonly connection: Connection | undefined;
-  /** How often it has been sent again: after a refusal that left it unprocessed, or as `idempotent`. */
+  /** @internal How often it has been sent again: after a refusal that left it unprocessed, or as `idempotent`. */
   readonly resends: number;
   /** Ends the call now, with this error. */
   fail(error: RSocketError): void;

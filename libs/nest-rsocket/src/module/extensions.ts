@@ -36,7 +36,7 @@ export class RSocketExtensions {
     for (const lists of this.extended) add(lists, extension, first);
   }
 
-  /** Tells of each server, and each client's controllers, that is extended and about to serve. Throw to stop it. */
+  /** @internal Tells of each server, and each client's controllers, that is about to serve. Throw to stop it. */
   beforeServing(listener: (endpoint: Endpoint) => void): void {
     this.listeners.push(listener);
   }

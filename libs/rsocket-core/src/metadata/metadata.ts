@@ -21,6 +21,9 @@ export class Metadata {
   readonly #declared: Metadata | undefined;
 
   /** Throws a RangeError for a malformed entry of a type that it reads. */
+  constructor(entries: readonly MetadataEntry[], bytes: Uint8Array | undefined);
+  /** @internal */
+  constructor(entries: readonly MetadataEntry[], bytes: Uint8Array | undefined, declared: Metadata);
   constructor(entries: readonly MetadataEntry[], bytes: Uint8Array | undefined, declared?: Metadata) {
     this.#declared = declared;
     this.#entries = entries;

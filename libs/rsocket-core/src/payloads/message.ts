@@ -12,7 +12,7 @@ export interface Message {
   readonly data: unknown;
   /** The same, with a declared type. The first reading stands. */
   read(type?: DataType): unknown;
-  /** Decodes the data afresh and leaves it unread, unless it has been read already. */
+  /** @internal Decodes the data afresh and leaves it unread, unless it has been read already. */
   peek(type?: DataType): unknown;
   /** The first metadata entry of this type through its codec; without a codec, as text or else bytes. */
   readMetadata(mimeType: string, type?: 'string' | 'bytes'): unknown;
