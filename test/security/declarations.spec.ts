@@ -72,6 +72,11 @@ describe('an override', () => {
     ['a factory', () => ({ useFactory: () => new (derive())() })],
     ['a request-scoped factory', () => ({ useFactory: async () => new (derive())(), scope: Scope.REQUEST })],
     ['a class with arrow functions', () => ({ useClass: WithArrows })],
+    ['a factory of arrow functions', () => ({ useFactory: () => new WithArrows() })],
+    [
+      'a request-scoped factory of arrows',
+      () => ({ useFactory: () => new WithArrows(), scope: Scope.REQUEST }),
+    ],
   ])('in %s inherits all four decorators', async (_name, provider) => {
     const { app } = await start({ providers: [{ provide: Base, ...provider() }] });
     const service = await app.resolve(Base);
@@ -79,6 +84,20 @@ describe('an override', () => {
     expect(withMockUser({ roles: ['ADMIN'] }, () => service.pre())).toBe('derived');
     expect(() => service.post()).toThrow('Access Denied');
     expect([service.take([1, 2]), service.give()]).toEqual([[1], [1]]);
+  });
+
+  test('by an arrow function is checked in each instance of a transient class', async () => {
+    const holders = ['one', 'two'].map((provide) => ({
+      provide,
+      inject: [Base],
+      useFactory: (base) => [base],
+    }));
+    const transient = { provide: Base, useClass: WithArrows, scope: Scope.TRANSIENT };
+    const { app } = await start({ providers: [transient, ...holders] });
+    for (const [service] of [app.get('one'), app.get('two')]) {
+      expect(() => withMockUser({}, () => service.pre())).toThrow('Access Denied');
+      expect(withMockUser({ roles: ['ADMIN'] }, () => service.pre())).toBe('derived');
+    }
   });
 
   test('replaces only the kind that it has itself', async () => {

@@ -1,5 +1,5 @@
 import { secret, startSecured, users } from './harness.js';
-import { Injectable } from '@nestjs/common';
+import { Injectable, Scope } from '@nestjs/common';
 import { PreAuthorize, SecurityContext, hasRole } from 'nest-rsocket/security';
 import { generateKeyPairSync } from 'node:crypto';
 import { MemoryTokenStore } from '../../libs/nest-rsocket-security/src/tokens/memory-store.js';
@@ -64,14 +64,27 @@ test("a policy's role that no user has is reported, unless a job may be given it
   expect(await warningsOf(security, { providers: [Payroll, job] })).toEqual([]);
 });
 
-test("an arrow function that its class's @PreAuthorize does not cover is reported", async () => {
-  @PreAuthorize(hasRole('ADMIN'))
-  @Injectable()
-  class Payroll {
-    readonly format = String;
-    readonly total = () => 1;
-  }
-  expect(await warningsOf({ jwt: { secret } }, { providers: [Payroll] })).toEqual([
-    expect.stringContaining('Payroll.total is a property'),
-  ]);
-});
+test.each([
+  ['a class', (type) => ({ useClass: type })],
+  ['a transient class', (type) => ({ useClass: type, scope: Scope.TRANSIENT })],
+  ['a factory', (type) => ({ useFactory: () => new type() })],
+])(
+  'an arrow function that the @PreAuthorize of %s does not cover is reported once',
+  async (_name, provider) => {
+    @PreAuthorize(hasRole('ADMIN'))
+    @Injectable()
+    class Payroll {
+      readonly format = String;
+      readonly total = () => 1;
+    }
+    const holders = ['one', 'two'].map((provide) => ({
+      provide,
+      inject: [Payroll],
+      useFactory: () => provide,
+    }));
+    const providers = [{ provide: Payroll, ...provider(Payroll) }, ...holders];
+    expect(await warningsOf({ jwt: { secret } }, { providers })).toEqual([
+      expect.stringContaining('Payroll.total is a property'),
+    ]);
+  },
+);
