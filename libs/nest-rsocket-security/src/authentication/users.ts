@@ -16,6 +16,9 @@ export interface UserRecord extends Omit<UserDescription, 'name'> {
   readonly accountNonLocked?: Flag;
   readonly accountNonExpired?: Flag;
   readonly credentialsNonExpired?: Flag;
+  readonly accountLocked?: Flag;
+  readonly accountExpired?: Flag;
+  readonly credentialsExpired?: Flag;
 }
 
 /** Where users with passwords come from. */
