@@ -128,13 +128,11 @@ async function methodSecurity(): Promise<void> {
   assert.deepEqual([headcount, payroll.total()], [12, 'hidden']);
   assert.throws(() => payroll.headcount(), { status: 401 });
 
-  // #region tests
   const own = await withMockUser({ name: 'ada' }, () => archive.reports());
   // With the application's hierarchy, policy classes and evaluator:
   const admins = await withMockUser(app, { name: 'ada', roles: ['ADMIN'] }, () => archive.reports());
   // As a user from the option simple:
   const bobs = await withUser(app, 'bob', () => archive.reports());
-  // #endregion tests
   assert.deepEqual([own, admins, bobs], [[{ owner: 'ada' }], [{ owner: 'ada' }], [{ owner: 'bob' }]]);
   await assert.rejects(
     withMockUser({ roles: ['GUEST'] }, () => archive.reports()),
