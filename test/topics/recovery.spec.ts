@@ -207,6 +207,22 @@ describe('recover', () => {
     expect((await ended).message).toMatch(/closed|aborted|timed out/);
   });
 
+  it('keeps its timeout when the date is set forward', async () => {
+    const { client, proxy } = await behindProxy((await serve(rows)).addresses[0]);
+    const items = client.stream('rows', undefined, { ...recover, timeout: 60_000, prefetch: 1 });
+    const iterator = items[Symbol.asyncIterator]();
+    await iterator.next();
+    const { now } = Date;
+    Date.now = () => now() + 3_600_000;
+    try {
+      proxy.cut();
+      for (let read = 0; read < 3; read++) expect((await iterator.next()).done).toBe(false);
+    } finally {
+      Date.now = now;
+      await iterator.return!();
+    }
+  });
+
   it('is refused where it cannot work', async () => {
     const [url] = (await serve(rows)).addresses;
     await expect(clientOf(url).send('rows', 1, { recover: true })).rejects.toThrow('recover is for streams');

@@ -79,6 +79,11 @@ export function isHandshakeCode(code: number): boolean {
   return code >= 0x001 && code <= 0x004;
 }
 
+/** The server said no to this SETUP, and not merely for now. */
+export function isRefusal({ code, status }: RSocketError): boolean {
+  return isHandshakeCode(code) && status !== 429 && status !== 503 && status !== 504;
+}
+
 /** Only these codes may travel on a stream other than 0. */
 export function isStreamCode(code: number): boolean {
   return (code >= 0x201 && code <= 0x204) || (Number.isInteger(code) && code >= 0x301 && code <= 0xfffffffe);

@@ -27,7 +27,7 @@ export class PortableClient<Options extends PortableClientOptions> extends Reque
     const options = holdsUrl ? first : (second ?? ({} as Options));
     const settings = resolveClientSettings(options, platformFor(options));
     const pool = new Pool([holdsUrl ? first.url : first].flat(), settings, finderFor?.(options, settings));
-    super((plan) => new Call(pool, withTimeout(plan, settings)).start(), settings.contexts, true);
+    super((plan) => new Call(pool, withTimeout(plan, settings)).start(), settings, true);
     this.pool = pool;
   }
 

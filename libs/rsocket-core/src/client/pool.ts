@@ -1,5 +1,5 @@
 import type { Link } from '../connection/link.js';
-import { connectionClosed, connectionError, type RSocketError } from '../errors.js';
+import { connectionClosed, connectionError, isRefusal, type RSocketError } from '../errors.js';
 import { RENEWAL_MARK } from '../metadata/native.js';
 import type { PayloadFormat } from '../payloads/payload-format.js';
 import type { Call, Carrier } from '../requester/call.js';
@@ -13,7 +13,7 @@ import type { ClientSettings } from './options.js';
 import { Retries } from './retries.js';
 import { SharedAuth } from './shared-auth.js';
 import { Status } from './status.js';
-import { Target, closedByClient, isRefusal, type TargetOwner } from './target.js';
+import { Target, closedByClient, type TargetOwner } from './target.js';
 
 /** For this long, calls fail with the server's last refusal, so that a loop of them makes no loop of SETUPs. */
 const REFUSAL_MEMORY = 5000;

@@ -4,8 +4,8 @@ import {
   connectionClosed,
   connectionError,
   hasCode,
+  isRefusal,
   messageOf,
-  isHandshakeCode,
   type RSocketError,
 } from '../errors.js';
 import { TOO_OLD } from '../metadata/native.js';
@@ -199,11 +199,6 @@ export class Target implements AttemptOwner {
     this.state = 'connecting';
     this.attempt = new Attempt(this.addresses[this.current], this, this.session);
   }
-}
-
-/** The server said no to this SETUP, and not merely for now. */
-export function isRefusal({ code, status }: RSocketError): boolean {
-  return isHandshakeCode(code) && status !== 429 && status !== 503 && status !== 504;
 }
 
 export function closedByClient(): RSocketError {

@@ -1,6 +1,7 @@
-import { ErrorCode, RSocketError, hasCode, isHandshakeCode } from '../errors.js';
+import { ErrorCode, RSocketError, hasCode, isHandshakeCode, isRefusal } from '../errors.js';
 import { isCheckpoint, isTracked, type Relay } from '../flow/tracked.js';
 import type { Observer } from '../support/async.js';
+import type { Clock } from '../support/clock.js';
 import type { CallOptions, CallPlan, StartedCall } from './call-plan.js';
 
 const FIRST_DELAY = 100;
@@ -12,7 +13,7 @@ function isLoss(error: unknown): boolean {
   const { code, status, remote } = error;
   // A close of its own is this client's wish.
   if (hasCode(error, ErrorCode.CONNECTION_CLOSE)) return remote;
-  if (isHandshakeCode(code)) return status === 429 || status === 503 || status === 504;
+  if (isHandshakeCode(code)) return !isRefusal(error);
   return hasCode(error, ErrorCode.CONNECTION_ERROR) || (hasCode(error, ErrorCode.REJECTED) && status === 503);
 }
 
@@ -27,16 +28,18 @@ export class Recovery implements AsyncIterableIterator<unknown>, StartedCall {
   private failures = 0;
   private isOver = false;
   private readonly recover: Exclude<CallOptions['recover'], boolean>;
-  private readonly startedAt = Date.now();
+  private readonly startedAt: number;
   private last: Promise<unknown> | undefined;
 
   /** A `relay` gets the items with their positions. */
   constructor(
     private readonly begin: (plan: CallPlan) => StartedCall,
     private readonly plan: CallPlan,
+    private readonly clock: Clock,
     private readonly canReconnect: boolean,
     private readonly relay?: Relay,
   ) {
+    this.startedAt = clock.now();
     const { recover } = plan.options;
     this.recover = typeof recover === 'object' ? recover : recover ? {} : undefined;
     this.position = this.recover?.from ?? relay?.lastPosition;
@@ -110,7 +113,7 @@ export class Recovery implements AsyncIterableIterator<unknown>, StartedCall {
   private ask(delay: number): void {
     const { plan } = this;
     const { timeout } = plan.options;
-    const left = timeout && Math.max(1, timeout - (Date.now() - this.startedAt));
+    const left = timeout && Math.max(1, Math.ceil(timeout - (this.clock.now() - this.startedAt)));
     const options = timeout && delay ? { ...plan.options, timeout: left } : plan.options;
     const observer = plan.observer && this.relayTo(plan.observer);
     const before = this.call;

@@ -2,6 +2,7 @@ import { sourceOf } from '../flow/source.js';
 import { TRACK_FROM, type Relay } from '../flow/tracked.js';
 import type { MetadataInit } from '../payloads/payload-format.js';
 import type { Observer, Source, Subscription } from '../support/async.js';
+import type { Clock } from '../support/clock.js';
 import { ScopedObserver, type Contexts } from '../support/hooks.js';
 import type { CallKind, CallOptions, CallPlan, StartedCall } from './call-plan.js';
 import { Recovery } from './recovery.js';
@@ -19,7 +20,7 @@ export class Requester {
   /** @internal */
   constructor(
     private readonly begin: (plan: CallPlan) => StartedCall,
-    private readonly contexts: Contexts,
+    private readonly runtime: { readonly clock: Clock; readonly contexts: Contexts },
     private readonly canReconnect = false,
   ) {}
 
@@ -63,7 +64,13 @@ export class Requester {
     options: CallOptions | undefined,
     observer: Observer<T>,
   ): Subscription {
-    return this.start(kind, route, data, options, new ScopedObserver(observer, this.contexts.current()));
+    return this.start(
+      kind,
+      route,
+      data,
+      options,
+      new ScopedObserver(observer, this.runtime.contexts.current()),
+    );
   }
 
   private settle<T>(kind: CallKind, route: string | null, data: unknown, options?: CallOptions): Promise<T> {
@@ -95,7 +102,9 @@ export class Requester {
     }
     const plan = { kind, pattern: route ?? undefined, data, options: options ?? NO_OPTIONS, observer };
     if (!options?.recover && !relay) return this.begin(plan);
-    if (kind === 'stream') return new Recovery(this.begin, plan, this.canReconnect, relay);
+    if (kind === 'stream') {
+      return new Recovery(this.begin, plan, this.runtime.clock, this.canReconnect, relay);
+    }
     throw new TypeError('The option recover is for streams. Leave it out of any other call.');
   }
 }

@@ -137,7 +137,7 @@ export class Session implements Connection, EngineListener, Carrier {
   }
 
   get client(): Requester {
-    return (this.requester ??= new Requester((plan) => new Call(this, plan).start(), this.settings.contexts));
+    return (this.requester ??= new Requester((plan) => new Call(this, plan).start(), this.settings));
   }
 
   get signal(): AbortSignal {
