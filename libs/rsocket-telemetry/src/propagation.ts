@@ -50,7 +50,7 @@ export class Propagation {
 }
 
 /** Readers take the first entry of a name, and a gateway may have copied one from its own caller. */
-function put(entries: MetadataEntry[], entry: MetadataEntry): void {
-  const index = entries.findIndex(({ mimeType }) => mimeType === entry.mimeType);
-  entries[index < 0 ? entries.length : index] = { ...entry, optional: true };
+function put(entries: MetadataEntry[], { mimeType, content }: MetadataEntry): void {
+  const index = entries.findIndex((entry) => entry.mimeType === mimeType);
+  entries[index < 0 ? entries.length : index] = { mimeType, content, optional: true };
 }

@@ -42,52 +42,61 @@ export class Recorder {
 
   /** Returns the context of the new span, which ends with the call. */
   observe({ side, call, parent, pattern }: Observed): Api.Context {
-    const { SpanKind, SpanStatusCode, trace } = this.api;
+    const { SpanKind, SpanStatusCode, isSpanContextValid, trace } = this.api;
     const { duration, errors, openStreams } = this.instruments[side];
+    const { interaction, connection } = call;
     const start = performance.now();
-    const common = { 'rpc.system.name': SYSTEM, 'rsocket.interaction': call.interaction };
     const known = pattern();
+    // Attributes are spelled out, since spreading objects cost more than the rest of a request.
+    const common = { 'rpc.system.name': SYSTEM, 'rsocket.interaction': interaction };
     const span = this.tracer.startSpan(
       known || SYSTEM,
       {
         kind: side === 'server' ? SpanKind.SERVER : SpanKind.CLIENT,
         attributes: {
-          ...common,
+          'rpc.system.name': SYSTEM,
+          'rsocket.interaction': interaction,
           'rpc.method': known || OTHER,
           'rsocket.timeout': timeoutOf(call),
-          ...peerOf(call.connection),
+          // For spans only: as an attribute of a metric, each peer would be a series of its own.
+          'network.peer.address': connection?.address,
+          'network.peer.port': connection?.port,
         },
       },
       parent,
     );
-    const context = trace.setSpan(parent, span);
+    // With no SDK, a span that has no parent is none.
+    const context = isSpanContextValid(span.spanContext()) ? trace.setSpan(parent, span) : parent;
     openStreams.add(1, common);
 
     call.onEnd((error) => {
       const method = pattern();
       const { statusCode, errorType } = outcomeOf(error, side);
-      const attributes = {
-        ...common,
+      const attributes: Api.Attributes = {
+        'rpc.system.name': SYSTEM,
+        'rsocket.interaction': interaction,
         'rpc.method': method || OTHER,
         'rpc.status_code': statusCode,
         // The conventions' former name for it, which dashboards may still query.
         'rpc.response.status_code': statusCode,
-        ...(errorType && { 'error.type': errorType }),
       };
+      if (errorType) {
+        attributes['error.type'] = errorType;
+        errors.add(1, attributes, context);
+        span.setStatus({ code: SpanStatusCode.ERROR });
+      }
       openStreams.add(-1, common);
       duration.record((performance.now() - start) / 1000, attributes, context);
       if ('resends' in call && call.resends > 0) {
         this.instruments.resends.add(call.resends, attributes, context);
         span.setAttribute('rsocket.resend_count', call.resends);
       }
-      if (errorType) {
-        errors.add(1, attributes, context);
-        span.setStatus({ code: SpanStatusCode.ERROR });
+      if (span.isRecording()) {
+        const { address, port } = call.connection ?? {};
+        span.updateName(method || SYSTEM).setAttributes(attributes);
+        span.setAttributes({ 'network.peer.address': address, 'network.peer.port': port });
       }
-      span
-        .updateName(method || SYSTEM)
-        .setAttributes({ ...attributes, ...peerOf(call.connection) })
-        .end();
+      span.end();
     });
     return context;
   }
@@ -96,9 +105,4 @@ export class Recorder {
 /** The milliseconds that are left as the span starts. */
 function timeoutOf(call: IncomingRequest | OutgoingCall): number | undefined {
   return 'options' in call ? call.options.timeout : call.deadline && call.deadline - Date.now();
-}
-
-/** For spans only: as an attribute of a metric, each peer would be a series of its own. */
-function peerOf(connection: Connection | undefined): Api.Attributes {
-  return { 'network.peer.address': connection?.address, 'network.peer.port': connection?.port };
 }

@@ -45,7 +45,7 @@ export class MetadataWriter {
     if (!this.isComposite) return this.single(parts);
     const { route, entries, verbatim } = parts;
     const routing = route === undefined ? undefined : this.routing(route, parts.tagged);
-    if (!verbatim && !label) return entries ? encodeComposite(entries, routing) : routing;
+    if (!verbatim && !label) return entries?.length ? encodeComposite(entries, routing) : routing;
     // Composite metadata is a plain sequence, so joining two gives one.
     const fields: Uint8Array[] = routing ? [routing] : [];
     const ownType = entries?.some((entry) => entry.mimeType === MimeType.DATA_MIME_TYPE);

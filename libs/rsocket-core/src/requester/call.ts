@@ -134,7 +134,7 @@ export class Call implements OutgoingCall, StreamListener, Sink, Subscription {
         this.metadata.push(...positionEntries(tracking.from));
       }
       prepare(this, carrier.settings);
-      if (this.entries) this.chooseCodecs(new Metadata(this.entries, undefined));
+      if (this.entries?.length) this.chooseCodecs(new Metadata(this.entries, undefined));
       if (options.timeout !== undefined) this.endsAt = carrier.settings.clock.now() + options.timeout;
       // Now, since the caller may change its data before a second attempt.
       if (this.isRepeatable) this.encodeNow();
