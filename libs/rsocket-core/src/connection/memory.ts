@@ -78,11 +78,8 @@ export class MemoryAccount {
     this.onRelease?.();
   }
 
-  /** False if there is no room, unless room `isOwed`. */
-  addBacklog(byteCount: number, isOwed = false): boolean {
-    if (!isOwed && this.backlog + byteCount > this.maxBytes) return false;
-    this.backlog += byteCount;
-    return true;
+  hasRoomForBacklog(byteCount: number): boolean {
+    return this.backlog + byteCount <= this.maxBytes;
   }
 
   /** Brings the budget up to date, which may evict a connection. Done once a read and once a flush. */

@@ -10,14 +10,12 @@ import {
   type PayloadFrame,
 } from '../frames/frame.js';
 import { overLimit, type Limits } from '../limits.js';
-import { toBytes, utf8Length } from '../support/bytes.js';
+import { mostBytesOf, toBytes, utf8Length } from '../support/bytes.js';
 import type { Link } from './link.js';
 import type { Outbox } from './outbox.js';
 
 /** Boot's WebFlux endpoint takes messages of 64 KiB, and rsocket-java joins no WebSocket fragments. */
 const WEBSOCKET_FRAGMENT_SIZE = 64 * 1024;
-/** For longer text, reserving three bytes a character would waste too much. */
-const MAX_UNMEASURED_TEXT = 4096;
 
 /** The longest frame worth reading. A WebSocket cannot skip one, so a default fragment always passes. */
 export function maxFrameBytes({ maxPayloadBytes, maxSetupBytes }: Limits): number {
@@ -58,13 +56,11 @@ export class PayloadSender {
     this.outbox.push({ type: FrameType.METADATA_PUSH, streamId: 0, metadata });
   }
 
-  /** Short text is not measured. Its worst case will do, unless that would pass a limit. */
+  /** The worst case of short text will do, unless that would pass a limit. */
   private dataBytes(frame: PayloadFrame<Content>): number {
     const { data } = frame;
-    if (typeof data !== 'string') return data.length;
-    const mayEstimate =
-      data.length <= MAX_UNMEASURED_TEXT && payloadBytes(frame) * 3 <= this.limits.maxPayloadBytes;
-    return mayEstimate ? data.length * 3 : utf8Length(data);
+    const isNearLimit = typeof data === 'string' && payloadBytes(frame) * 3 > this.limits.maxPayloadBytes;
+    return isNearLimit ? utf8Length(data) : mostBytesOf(data);
   }
 
   private checkSize(byteCount: number): void {

@@ -2,8 +2,8 @@ import type { MemoryAccount } from '../connection/memory.js';
 import { ErrorCode, RSocketError } from '../errors.js';
 import { payloadBytes } from '../frames/frame.js';
 import { overLimit, type Limits } from '../limits.js';
-import { kept, type Item } from '../payloads/payload-format.js';
-import { Queue } from '../support/queue.js';
+import type { Item } from '../payloads/payload-format.js';
+import { Backlog } from './backlog.js';
 import type { ItemSource, Pollable, PulledSource, PushedSource } from './source.js';
 import { ITEM_OVERHEAD } from './window.js';
 
@@ -42,7 +42,8 @@ export interface Sink extends SourceEnd {
 export class Outlet {
   /** Whether an iterator has ended by itself, which leaves nothing to dispose of. */
   isExhausted = false;
-  private backlog: Queue<Item> | undefined;
+  private backlog: Backlog | undefined;
+  /** What the backlog counts for in the connection's memory. */
   private backlogBytes = 0;
   /** What a pushing source ended with, to be done once its backlog has left. */
   private afterBacklog: (() => void) | undefined;
@@ -77,7 +78,7 @@ export class Outlet {
   /** It writes at once: with thousands of readers, a second round would find none of them in the CPU's cache. */
   onItems(): void {
     if (this.stopped) return;
-    if (this.sink.outbox) this.sink.outbox.writeAfter(this.sendPolled);
+    if (this.sink.outbox) this.sink.outbox.writeAfter(() => this.sendPolled());
     else this.sendPolled();
   }
 
@@ -127,7 +128,7 @@ export class Outlet {
     return new Promise((resolve) => (this.wake = resolve));
   }
 
-  private readonly sendPolled = (): void => {
+  private sendPolled(): void {
     try {
       while (this.polled && !this.stopped && !this.isBlocked) {
         const step = this.polled.poll(this);
@@ -138,7 +139,7 @@ export class Outlet {
     } catch (error) {
       this.stopPolling().onSourceError(error);
     }
-  };
+  }
 
   private stopPolling(): SourceEnd {
     this.polled = undefined;
@@ -182,18 +183,18 @@ export class Outlet {
   }
 
   private keep(item: Item): void {
-    const backlog = (this.backlog ??= new Queue());
+    const backlog = (this.backlog ??= new Backlog());
     const { policy = 'error', bufferSize = policy === 'error' ? Infinity : DEFAULT_DROP_BUFFER } =
       this.sink.overflow ?? {};
     const byteCount = payloadBytes(item) + ITEM_OVERHEAD;
     const isOwed = backlog.length < (this.sink.isPaced ? UNDER_WAY : 1);
-    while (backlog.length >= bufferSize || !this.memory.addBacklog(byteCount, isOwed)) {
+    while (backlog.length >= bufferSize || !(isOwed || this.memory.hasRoomForBacklog(byteCount))) {
       if (policy === 'error') throw this.overflowError(backlog.length >= bufferSize ? bufferSize : undefined);
       if (policy === 'drop-newest' || backlog.length === 0) return;
       this.takeOldest();
     }
-    this.backlogBytes += byteCount;
-    backlog.push(kept(item));
+    backlog.push(item);
+    this.recount(backlog);
   }
 
   private overflowError(bufferSize: number | undefined): RSocketError {
@@ -205,10 +206,14 @@ export class Outlet {
   }
 
   private takeOldest(): Item {
-    const item = this.backlog!.shift()!;
-    const byteCount = payloadBytes(item) + ITEM_OVERHEAD;
-    this.backlogBytes -= byteCount;
-    this.memory.backlog -= byteCount;
+    const item = this.backlog!.shift();
+    this.recount(this.backlog!);
     return item;
+  }
+
+  private recount({ byteLength, length }: Backlog): void {
+    const change = byteLength + length * ITEM_OVERHEAD - this.backlogBytes;
+    this.backlogBytes += change;
+    this.memory.backlog += change;
   }
 }

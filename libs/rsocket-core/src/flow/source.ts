@@ -71,7 +71,7 @@ export function sourceOf(value: unknown, isMany = false): ItemSource | undefined
     return isNodeStream ? fromNodeStream(value as NodeStream) : fromIterable(candidate, isMany);
   }
   const subscribes = typeof candidate.subscribe === 'function' && (isMany || isObservable(candidate));
-  return subscribes ? fromObservable(candidate, isMany) : undefined;
+  return subscribes ? new ObservableSource(candidate, isMany) : undefined;
 }
 
 /** An entity may have a method `subscribe` too. It has data, and not the mark that Observables share. */
@@ -139,32 +139,41 @@ function fromWebStream(stream: ReadableStream): PulledSource {
   };
 }
 
-function fromObservable(observable: Candidate, isLent: boolean): PushedSource {
-  let subscription: Subscription | undefined;
-  let state: 'new' | 'started' | 'disposed' = 'new';
-  const isFeed = (link: Candidate | undefined): boolean =>
-    !!link && !link.operator && (!!link.next || isFeed(link.source));
-  const start = (observer: Observer<unknown>): void => {
-    if (state === 'new') state = 'started';
-    subscription = observable.subscribe!(observer);
+function isFeed(link: Candidate | undefined): boolean {
+  return !!link && !link.operator && (!!link.next || isFeed(link.source));
+}
+
+/** A class, since V8 keeps the getter of an object literal, and so its whole request, until a full collection. */
+class ObservableSource implements PushedSource {
+  readonly pushes = true;
+  private subscription: Subscription | undefined;
+  private state: 'new' | 'started' | 'disposed' = 'new';
+
+  constructor(
+    private readonly observable: Candidate,
+    private readonly isLent: boolean,
+  ) {}
+
+  get isFeed(): boolean {
+    return isFeed(this.observable);
+  }
+
+  start(observer: Observer<unknown>): void {
+    if (this.state === 'new') this.state = 'started';
+    this.subscription = this.observable.subscribe!(observer);
     // A synchronous one cannot be unsubscribed from before it returns.
-    if (state === 'disposed') subscription.unsubscribe();
-  };
-  return {
-    pushes: true,
-    get isFeed() {
-      return isFeed(observable);
-    },
-    start,
-    dispose() {
-      const before = state;
-      state = 'disposed';
-      if (before === 'started') subscription?.unsubscribe();
-      if (before !== 'new' || isLent) return undefined;
-      // Only a subscription has a teardown to run, or a failure to tell.
-      return new Promise<void>(
-        (resolve, error) => (start({ next: ignore, error, complete: ignore }), resolve()),
-      );
-    },
-  };
+    if (this.state === 'disposed') this.subscription.unsubscribe();
+  }
+
+  dispose(): Promise<unknown> | undefined {
+    const before = this.state;
+    this.state = 'disposed';
+    if (before === 'started') this.subscription?.unsubscribe();
+    if (before !== 'new' || this.isLent) return undefined;
+    // Only a subscription has a teardown to run, or a failure to tell.
+    return new Promise<void>((resolve, error) => {
+      this.start({ next: ignore, error, complete: ignore });
+      resolve();
+    });
+  }
 }

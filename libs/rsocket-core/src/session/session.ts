@@ -216,7 +216,8 @@ export class Session implements Connection, EngineListener, Carrier {
     const { closedBy, memory } = this.engine;
     if (closedBy) return call.fail(closedBy);
     if (!this.waiting?.isAheadOf(call) && this.takesOwn(call)) return call.open(this);
-    if (!memory.addBacklog(WAITING_CALL_BYTES)) return call.fail(this.obstacle());
+    if (!memory.hasRoomForBacklog(WAITING_CALL_BYTES)) return call.fail(this.obstacle());
+    memory.backlog += WAITING_CALL_BYTES;
     call.onEnd(() => (memory.backlog -= WAITING_CALL_BYTES));
     (this.waiting ??= new WaitingCalls(this.settings, () => this.obstacle())).add(call);
   }

@@ -1,9 +1,12 @@
 export const NO_BYTES: Uint8Array = new Uint8Array(0);
 
 export const LARGEST_READ = 64 * 1024;
+/** For longer text, reserving three bytes a character would waste too much. */
+const MAX_UNMEASURED_TEXT = 4096;
 
 interface NodeBytes {
   allocUnsafe(size: number): Uint8Array;
+  allocUnsafeSlow(size: number): Uint8Array;
   from(text: string): Uint8Array;
   byteLength(text: string): number;
   prototype: {
@@ -24,6 +27,11 @@ const strictDecoder = new TextDecoder('utf-8', { ignoreBOM: true, fatal: true })
 /** Memory with unspecified content: the caller overwrites all that it hands on. */
 export function allocate(size: number): Uint8Array {
   return node ? node.allocUnsafe(size) : new Uint8Array(size);
+}
+
+/** The same, in a buffer that it shares with nothing. */
+export function allocateApart(size: number): Uint8Array {
+  return node ? node.allocUnsafeSlow(size) : new Uint8Array(size);
 }
 
 /** The same memory as a plain `Uint8Array`, whose `subarray` is cheaper than a subclass's. */
@@ -85,6 +93,12 @@ export function encodeUtf8(text: string): Uint8Array {
 
 export function utf8Length(text: string): number {
   return node ? node.byteLength(text) : encoder.encode(text).length;
+}
+
+/** Exact, except for short text, whose worst case is cheaper to reserve than its size is to measure. */
+export function mostBytesOf(content: Uint8Array | string): number {
+  if (typeof content !== 'string') return content.length;
+  return content.length <= MAX_UNMEASURED_TEXT ? content.length * 3 : utf8Length(content);
 }
 
 /** Writes in place and returns the byte count. `target` must have room. */
