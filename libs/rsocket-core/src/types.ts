@@ -68,6 +68,8 @@ export interface IncomingRequest extends Message {
   sourceOf(result: unknown): ItemSource | undefined;
   /** @internal Sends a pollable source's items past the Observable that stands for it. False for any other. */
   sendDirectly(source: ItemSource, end: SourceEnd): boolean;
+  /** @internal Sends one item past the Observable that the handler's result has become. */
+  push(item: unknown): void;
   /** A channel's items, the first included. They can be read once. */
   items(type?: DataType): AsyncIterableIterator<unknown>;
   /** Whether an item made now would be sent at once. */
@@ -76,8 +78,11 @@ export interface IncomingRequest extends Message {
   readonly hasBacklog: boolean;
   /** Settles when either of the two above, or `ended`, may have changed. */
   whenChanged(): Promise<void>;
-  /** @internal Keeps the slot, and makes shutdown wait, until `work` settles. A rejection is passed to `fail`. */
-  waitUntil(work: PromiseLike<unknown> | undefined): void;
+  /**
+   * @internal Keeps the slot, and makes shutdown wait, until `work` settles. A rejection is passed to `fail`.
+   * Work that `isWatched` has someone else to tell of that, for as long as the request is open.
+   */
+  waitUntil(work: PromiseLike<unknown> | undefined, isWatched?: boolean): void;
   /** Ends the request now. Anything but an RSocketError is logged and masked. */
   fail(error: unknown): void;
   /** Calls `listener` when the request ends, with the error if it has one. */

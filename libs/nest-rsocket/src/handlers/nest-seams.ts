@@ -155,7 +155,7 @@ function ownResults(intercept: InterceptorsConsumer['intercept']): void {
       };
       const owned = (): Promise<unknown> => {
         const outcome = run();
-        request.waitUntil(outcome.then(undefined, (error: unknown) => request.ended && request.fail(error)));
+        request.waitUntil(outcome, true);
         return outcome;
       };
       return intercept.call(this, watched, args, instance, callback, isHidden ? owned : run, type);

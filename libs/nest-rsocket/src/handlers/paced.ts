@@ -1,6 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
-import type { NestInterceptor } from '@nestjs/common';
-import { sourceOf, type IncomingRequest, type ItemSource } from 'nest-rsocket/core';
+import { StreamableFile, type NestInterceptor } from '@nestjs/common';
+import { isSequence, sourceOf, type IncomingRequest, type ItemSource } from 'nest-rsocket/core';
 import { Observable, isObservable, type Subscriber, type TeardownLogic } from 'rxjs';
 
 /** Items that may be inside the interceptors at once. */
@@ -24,10 +24,6 @@ class Pace {
 
   get isAhead(): boolean {
     return this.lag >= MAX_LAG;
-  }
-
-  get hasInterceptors(): boolean {
-    return this.watched.size > 0;
   }
 
   around(interceptor: NestInterceptor): NestInterceptor {
@@ -107,34 +103,59 @@ export function paceOf(request: IncomingRequest): Pace {
 }
 
 /** A source as an Observable that pulls only while the requester has credit and the socket has room. */
-export function paced(source: ItemSource & { pushes: false }, request: IncomingRequest): Observable<unknown> {
-  const scope = new AsyncResource('rsocket-handler');
-  let isExhausted = false;
-  const dispose = (): void =>
-    void (isExhausted || scope.runInAsyncScope(() => request.waitUntil(source.dispose())));
-  // An interceptor may never subscribe.
-  request.onEnd(dispose);
-  return new Observable((subscriber) => {
-    const pace = paceOf(request);
-    pace.watchOperators();
+export class Paced extends Observable<unknown> {
+  /** Set when only Nest's filters follow it. They need to see how it ends, and its items can go past them. */
+  isBare = false;
+  private isExhausted = false;
+  private readonly scope = new AsyncResource('rsocket-handler');
+
+  constructor(
+    private readonly items: ItemSource & { pushes: false },
+    private readonly request: IncomingRequest,
+  ) {
+    super((subscriber) => (this.start(subscriber), () => this.dispose()));
+    // An interceptor may never subscribe.
+    request.onEnd(() => this.dispose());
+  }
+
+  private start(subscriber: Subscriber<unknown>): void {
+    const { items, request } = this;
     const end = {
       onSourceEnd: () => subscriber.complete(),
       onSourceError: (error: unknown) => subscriber.error(error),
     };
-    // Filters need to see only how it ends.
-    if (!pace.hasInterceptors && request.sendDirectly(source, end)) return dispose;
-    const pull = async (): Promise<void> => {
-      while (!subscriber.closed && !request.ended) {
-        if (!request.isReady()) await request.whenChanged();
-        else if (pace.isAhead) await pace.catchUp();
-        else {
-          const result = await source.pull();
-          if ((isExhausted = result.done === true)) return subscriber.complete();
-          pace.emit(subscriber, result.value);
-        }
+    if (this.isBare && request.sendDirectly(items, end)) return;
+    this.pull(subscriber).catch((error: unknown) =>
+      subscriber.closed ? request.fail(error) : subscriber.error(error),
+    );
+  }
+
+  private async pull(subscriber: Subscriber<unknown>): Promise<void> {
+    const { items, request, isBare } = this;
+    const pace = paceOf(request);
+    pace.watchOperators();
+    while (!subscriber.closed && !request.ended) {
+      if (!request.isReady()) await request.whenChanged();
+      else if (pace.isAhead) await pace.catchUp();
+      else {
+        const result = await items.pull();
+        if ((this.isExhausted = result.done === true)) return subscriber.complete();
+        if (isBare && isPlain(result.value)) request.push(result.value);
+        else pace.emit(subscriber, result.value);
       }
-    };
-    pull().catch((error: unknown) => (subscriber.closed ? request.fail(error) : subscriber.error(error)));
-    return dispose;
-  });
+    }
+  }
+
+  private dispose(): void {
+    if (!this.isExhausted) this.scope.runInAsyncScope(() => this.request.waitUntil(this.items.dispose()));
+  }
+}
+
+/** An item that has items of its own is flattened on its way out. */
+function isPlain(item: unknown): boolean {
+  return (
+    !isSequence(item) &&
+    !(item instanceof StreamableFile) &&
+    (item as Partial<Observable<unknown>> | null | undefined)?.subscribe === undefined
+  );
 }

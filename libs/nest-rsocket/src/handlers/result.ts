@@ -2,7 +2,7 @@ import { StreamableFile } from '@nestjs/common';
 import { RSocketError, quote, sourceOf, type IncomingRequest } from 'nest-rsocket/core';
 import { Observable, fromEvent, isObservable, lastValueFrom, of, takeUntil, takeWhile } from 'rxjs';
 import { fromFilterOutput } from './errors.js';
-import { paceOf, paced } from './paced.js';
+import { Paced, paceOf } from './paced.js';
 import { withPosition } from './positions.js';
 
 export function takesMany({ interaction }: IncomingRequest): boolean {
@@ -43,7 +43,7 @@ export function forNest(result: unknown, request: IncomingRequest): unknown {
   if (source.pushes) {
     return new Observable((subscriber) => (source.start(subscriber), () => void source.dispose()));
   }
-  if (takesMany(request)) return paced(source, request);
+  if (takesMany(request)) return new Paced(source, request);
   request.waitUntil(source.dispose());
   const message = `The route ${quote(request.route ?? '')} does not support ${request.interaction}. Supported: stream`;
   throw new RSocketError(message, { status: 400 });
@@ -55,6 +55,9 @@ export function forNest(result: unknown, request: IncomingRequest): unknown {
  */
 export function toResponse(result: Observable<unknown>, request: IncomingRequest): Observable<unknown> {
   const isMany = takesMany(request);
+  // Nest has piped what the handler returned through its filters.
+  const returned = result.source;
+  if (returned instanceof Paced) returned.isBare = true;
 
   return new Observable((response) => {
     const pace = isMany ? paceOf(request) : undefined;
@@ -98,8 +101,7 @@ export function toResponse(result: Observable<unknown>, request: IncomingRequest
       }
       isFirst = false;
     };
-    // Nest has piped what the handler returned through its filters.
-    follow(untilDisconnect(result, result.source, request), fromFilterOutput);
+    follow(untilDisconnect(result, returned, request), fromFilterOutput);
   });
 }
 

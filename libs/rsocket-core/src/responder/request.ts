@@ -184,19 +184,23 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
     return true;
   }
 
+  push(item: unknown): void {
+    this.outlet!.push(item);
+  }
+
   onEnd(listener: (error: RSocketError | undefined) => void): void {
     if (this.ended) listener(this.outcome);
     else (this.endListeners ??= []).push(listener);
   }
 
-  waitUntil(work: PromiseLike<unknown> | undefined): void {
+  waitUntil(work: PromiseLike<unknown> | undefined, isWatched = false): void {
     if (!work) return;
     if (this.ended && this.unsettled > 0 && !this.cleansUp) {
       const { clock, limits } = this.connection.settings;
       this.cleansUp = true;
       this.cancelTimer = clock.after(limits.waitTimeout, () => this.abandon());
     }
-    this.follow(work, false);
+    this.follow(work, isWatched ? 'watched' : 'task');
   }
 
   fail(thrown: unknown): void {
@@ -338,12 +342,13 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
   }
 
   /** Holds the request until `work` settles. Work that comes when it has settled already holds nothing. */
-  private follow(work: PromiseLike<unknown>, isResult: boolean): void {
+  private follow(work: PromiseLike<unknown>, kind: 'result' | 'task' | 'watched'): void {
     const isHeld = this.unsettled > 0;
-    const fail = (error: unknown): void => this.onWorkDone(isHeld, 'error', error);
+    const fail = (error: unknown): void =>
+      this.onWorkDone(isHeld, kind === 'watched' && !this.ended ? 'nothing' : 'error', error);
     if (isHeld) this.unsettled++;
     try {
-      work.then((value) => this.onWorkDone(isHeld, isResult ? 'result' : 'nothing', value), fail);
+      work.then((value) => this.onWorkDone(isHeld, kind === 'result' ? 'result' : 'nothing', value), fail);
     } catch (error) {
       fail(error);
     }
@@ -367,7 +372,7 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
       if (index < interceptors.length) {
         if (!interceptors[index].request) return this.proceed(index + 1);
         const pending = interceptors[index].request(this, () => this.proceed(index + 1));
-        return isPromise(pending) ? this.follow(pending, false) : undefined;
+        return isPromise(pending) ? this.follow(pending, 'task') : undefined;
       }
       if (this.endsAt !== undefined && settings.clock.now() >= this.endsAt) throw tooLate();
       const handler = handlerFor(responder, this.interaction);
@@ -381,7 +386,7 @@ export class Request extends ReceivedMessage implements IncomingRequest, StreamL
 
   private respond(result: unknown): void {
     try {
-      if (isPromise(result)) return this.follow(result, true);
+      if (isPromise(result)) return this.follow(result, 'result');
       const source = this.sourceOf(result);
       // To a schema's codec, no result may be a message with no fields.
       const isEmpty = result === undefined && !(this.codec && this.interaction === 'request-response');
