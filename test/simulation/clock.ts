@@ -26,6 +26,10 @@ export class SimulatedClock implements Clock {
     this.turnTasks.push(task);
   }
 
+  soon(task: () => void) {
+    this.afterPromises(task);
+  }
+
   afterPromises(task: () => void) {
     this.promiseTasks.push(task);
   }

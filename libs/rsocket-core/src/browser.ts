@@ -22,7 +22,7 @@ function nextTurn(task: () => void): void {
 
 /** CBOR would add half to the bundle. A page that needs it passes `codecs: [cborCodec]`. */
 const platform: Platform = {
-  clock: { now: timers.now, after: timers.after, nextTurn, afterPromises: nextTurn },
+  clock: { now: timers.now, after: timers.after, nextTurn, afterPromises: nextTurn, soon: nextTurn },
   codecs: [],
   transports: { ws: browserWebSocketTransport, wss: browserWebSocketTransport },
 };

@@ -52,6 +52,7 @@ const clock: Clock = {
   nextTurn: (task) => void pristine.runInAsyncScope(() => setImmediate(task)),
   // A tick queued from a microtask runs when no microtask is left. `queueMicrotask` costs more than `then`.
   afterPromises: (task) => void settled.then(() => pristine.runInAsyncScope(() => process.nextTick(task))),
+  soon: (task) => void settled.then(() => pristine.runInAsyncScope(task)),
 };
 
 function platform(transports: Transports): Platform {

@@ -31,6 +31,8 @@ export class Outbox {
   private scheduled = false;
   private turnStart = 0;
   private turnFrames = 0;
+  /** Whether the last turn was a full one, which the peer reads while this one is made. */
+  private peerIsBusy = false;
 
   constructor(
     private readonly clock: Clock,
@@ -75,7 +77,7 @@ export class Outbox {
     if (this.scheduled) return;
     this.scheduled = true;
     this.turnFrames = 0;
-    if (early) this.clock.afterPromises(this.flush);
+    if (early) this.clock.soon(this.flush);
     else this.clock.nextTurn(this.flush);
   }
 
@@ -118,7 +120,8 @@ export class Outbox {
   }
 
   private checkTurn(): void {
-    if (this.turnFrames % FRAMES_PER_WRITE === 0 && this.link?.writable) this.writeBatch(this.link);
+    const isDue = this.turnFrames % FRAMES_PER_WRITE === 0 && !this.peerIsBusy;
+    if (isDue && this.link?.writable) this.writeBatch(this.link);
     const now = this.clock.now();
     if (this.turnFrames === FRAMES_PER_CLOCK_READ) this.turnStart = now;
     this.turns.hasLasted(now - this.turnStart);
@@ -128,6 +131,7 @@ export class Outbox {
     this.scheduled = false;
     const { link } = this;
     while (link?.writable && this.writeBatch(link));
+    this.peerIsBusy = this.turns.isFull;
     this.turns.begin(this.writtenBytes);
     this.reportWritten();
     this.turns.wakeLine();

@@ -28,9 +28,12 @@ export class Turns {
     return this.line !== undefined;
   }
 
+  get isFull(): boolean {
+    return this.outbox.position >= this.endPosition;
+  }
+
   private get hasRoom(): boolean {
-    const { outbox } = this;
-    return outbox.position < this.endPosition && !this.overdue && outbox.link?.writable === true;
+    return !this.isFull && !this.overdue && this.outbox.link?.writable === true;
   }
 
   /** Whether `stream` may produce now. If not, it joins the line and hears `onReady` in its turn. */

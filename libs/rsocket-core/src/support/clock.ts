@@ -9,6 +9,8 @@ export interface Clock {
   nextTurn(task: () => void): void;
   /** Runs `task` once the promises that can settle have settled, in this turn if the runtime allows. */
   afterPromises(task: () => void): void;
+  /** Runs `task` as early as the runtime allows, once the code that is running has returned. */
+  soon(task: () => void): void;
 }
 
 export const timers: Pick<Clock, 'now' | 'after'> = {
