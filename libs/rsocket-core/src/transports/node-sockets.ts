@@ -52,7 +52,8 @@ export function boundAddress(server: Server, scheme: string, path = ''): string 
 
 /** In one system call. */
 export function writeAll(socket: Socket, chunks: readonly Uint8Array[], onSent?: () => void): void {
-  if (chunks.length > 1) socket.cork();
+  if (chunks.length === 1) return void socket.write(chunks[0], onSent);
+  socket.cork();
   for (const chunk of chunks) socket.write(chunk, chunk === chunks.at(-1) ? onSent : undefined);
   socket.uncork();
 }

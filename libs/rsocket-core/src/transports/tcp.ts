@@ -2,7 +2,8 @@ import { once } from 'node:events';
 import net from 'node:net';
 import tls from 'node:tls';
 import { ignore } from '../support/async.js';
-import { LARGEST_READ, copy } from '../support/bytes.js';
+import { copy } from '../support/bytes.js';
+import { adoptDirect, connectDirect } from './direct-reads.js';
 import { bind, hasRoom, hostOf, lookupFor, peerOf, portOf, writeAll } from './node-sockets.js';
 import { PendingSockets, type HandshakeLimits } from './pending-sockets.js';
 import { withRemedy } from './remedies.js';
@@ -72,33 +73,16 @@ async function opened(socket: net.Socket, signal: AbortSignal): Promise<Duplex> 
   }
 }
 
-const readBuffer = new Uint8Array(LARGEST_READ);
-
-/**
- * For each read Node allocates 64 KiB, shrinks it to fit and passes it through a Readable. With `onread`,
- * which a server's sockets lack, all sockets read into one buffer, and lend what arrived.
- */
-function connectDirect(url: URL): net.Socket {
-  const callback = (length: number): boolean => socket.emit('data', readBuffer.subarray(0, length));
-  const socket = net.connect({
-    host: hostOf(url),
-    port: portOf(url),
-    ...lookupFor(url),
-    onread: { buffer: readBuffer, callback },
-  });
-  // Until someone listens: such a socket keeps nothing.
-  return socket.pause();
-}
-
 export const tcpTransport: Transport = {
   async connect(url, { signal }) {
-    return opened(connectDirect(url), signal);
+    return opened(connectDirect({ host: hostOf(url), port: portOf(url), ...lookupFor(url) }), signal);
   },
   listen(url, context) {
-    return bind(
-      net.createServer((socket) => context.accept(new SocketDuplex(socket))),
-      url,
-    );
+    const accept = (accepted: net.Socket): void => {
+      const direct = adoptDirect(accepted);
+      context.accept(new SocketDuplex(direct ?? accepted, direct !== undefined));
+    };
+    return bind(net.createServer({ pauseOnConnect: true }, accept), url);
   },
 };
 

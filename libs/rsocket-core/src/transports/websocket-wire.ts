@@ -1,22 +1,15 @@
 import type { Socket } from 'node:net';
-import * as ws from 'ws';
-import { hasRoom, writeAll } from './node-sockets.js';
+import type * as ws from 'ws';
+import { MIN_SPARE_BYTES, release } from '../support/spare-memory.js';
+import { hasRoom } from './node-sockets.js';
 import type { DuplexListener } from './transport.js';
+import { frameMessages } from './websocket-framing.js';
 
-type Frame = (data: Uint8Array, framing: object) => Uint8Array[];
-
-/** A client must mask what it sends, and a server must not. The data may be needed again, for a resume. */
-const FRAMING = {
-  client: { fin: true, opcode: 2, readOnly: true, mask: true },
-  server: { fin: true, opcode: 2, readOnly: true, mask: false },
-};
-/** Longer frames cost more to join than to write in pieces. */
-const MAX_JOINED_BYTES = 16 * 1024;
 /** Of a ping or a pong, with its mask. */
 const CONTROL_HEADER_BYTES = 6;
 const HIGH_WATER_BYTES = 64 * 1024;
 
-export type Role = keyof typeof FRAMING;
+export type Role = 'client' | 'server';
 
 /** What lies under a WebSocket: how messages leave, and what shows of one that is still arriving. */
 export interface Wire {
@@ -24,24 +17,23 @@ export interface Wire {
   readonly isFull: boolean;
   start(listener: DuplexListener): void;
   /** Sends each chunk as a message, and returns false to ask for a pause until `onDrain`. */
-  write(chunks: readonly Uint8Array[]): boolean;
+  write(chunks: readonly Uint8Array[], onSent?: () => void): boolean;
 }
 
-/** The socket itself where `ws` allows it. Bun has a `ws` of its own, which does not. */
+/** The socket itself where `ws` uses it. Bun has a `ws` of its own, which does not. */
 export function wireOf(role: Role, webSocket: ws.WebSocket, socket: Socket | undefined): Wire {
-  // `ws` exports its framing, and its type declarations leave it out.
-  const frame = (ws as unknown as { Sender?: { frame?: Frame } }).Sender?.frame;
-  return frame && socket ? new SocketWire(role, webSocket, socket, frame) : new PublicWire(webSocket);
+  const isOnSocket = socket !== undefined && socket.listenerCount('data') > 0;
+  return isOnSocket ? new SocketWire(role, webSocket, socket) : new PublicWire(webSocket);
 }
 
 class SocketWire implements Wire {
   private partialBytes = 0;
+  private reportedBytes = 0;
 
   constructor(
     private readonly role: Role,
     private readonly webSocket: ws.WebSocket,
     private readonly socket: Socket,
-    private readonly frame: Frame,
   ) {}
 
   get isFull(): boolean {
@@ -55,16 +47,17 @@ class SocketWire implements Wire {
     webSocket.on('pong', (data) => this.discount(data));
     // `ws` is silent until a message is whole. These two bracket its own listener and see the rest.
     socket.prependListener('data', (bytes) => (this.partialBytes += bytes.length));
-    socket.on('data', () => listener.onPartialMessage(this.partialBytes));
+    socket.on('data', () => {
+      if (this.partialBytes + this.reportedBytes === 0) return;
+      listener.onPartialMessage((this.reportedBytes = this.partialBytes));
+    });
     socket.on('drain', () => listener.onDrain());
   }
 
-  write(chunks: readonly Uint8Array[]): boolean {
-    // `send` would write each message's header and body to the socket apart, at twice the cost.
-    const pieces: Uint8Array[] = [];
-    for (const chunk of chunks) pieces.push(...this.frame(chunk, FRAMING[this.role]));
-    const isLarge = chunks.every((chunk) => chunk.length > MAX_JOINED_BYTES);
-    writeAll(this.socket, isLarge ? pieces : [Buffer.concat(pieces)]);
+  write(chunks: readonly Uint8Array[], onSent?: () => void): boolean {
+    const bytes = frameMessages(chunks, this.role === 'client');
+    onSent?.();
+    this.socket.write(bytes, bytes.length < MIN_SPARE_BYTES ? undefined : (): void => release(bytes));
     return hasRoom(this.socket);
   }
 

@@ -47,8 +47,8 @@ export class WebSocketDuplex implements Duplex {
     webSocket.resume();
   }
 
-  write(chunks: readonly Uint8Array[]): boolean {
-    return this.webSocket.readyState === ws.WebSocket.OPEN && this.wire.write(chunks);
+  write(chunks: readonly Uint8Array[], onSent?: () => void): boolean {
+    return this.webSocket.readyState === ws.WebSocket.OPEN && this.wire.write(chunks, onSent);
   }
 
   pause(): void {
