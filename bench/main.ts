@@ -3,19 +3,18 @@ import { availableParallelism, cpus, platform } from 'node:os';
 import { dirname } from 'node:path';
 import { compare } from './compare.js';
 import { CONTENDERS, type Listing } from './contenders/index.js';
+import { readRuns } from './earlier-runs.js';
 import { USAGE, parseOptions, type Options } from './options.js';
 import { installBufferUtil } from './processes/bufferutil.js';
 import { buildReleased } from './processes/released.js';
 import { isInstalled } from './processes/system.js';
 import { writeDocs } from './report/docs.js';
-import { conditions, fullReport, targetSection, workloadSection } from './report/tables.js';
+import { conditions, resultsReport, targetSection, workloadSection } from './report/tables.js';
 import type { Run } from './results.js';
 import { isInTarget } from './targets.js';
 import { WORKLOADS, WORKLOAD_NAMES, type Entry, type WorkloadName } from './workloads/index.js';
 
 const PACKAGES = ['@nestjs/microservices', '@grpc/grpc-js', 'rsocket-core'];
-
-const readJson = <T>(file: string): T => JSON.parse(readFileSync(file, 'utf8')) as T;
 
 function plan({ only, work, quick }: Options): [WorkloadName, Entry[]][] {
   const hasJava = isInstalled('java');
@@ -43,7 +42,7 @@ async function measure(options: Options): Promise<Run> {
   if (listings.some(({ released }) => released)) buildReleased();
   if (listings.some(({ bufferUtil }) => bufferUtil)) installBufferUtil();
   const versionOf = (name: string): string =>
-    readJson<{ version: string }>(`node_modules/${name}/package.json`).version;
+    (JSON.parse(readFileSync(`node_modules/${name}/package.json`, 'utf8')) as { version: string }).version;
   const run: Run = {
     date: new Date().toISOString(),
     machine: { cpu: cpus()[0]?.model, cores: availableParallelism(), os: platform(), node: process.version },
@@ -54,28 +53,26 @@ async function measure(options: Options): Promise<Run> {
     profiled: profile !== undefined,
     workloads: {},
   };
-  console.log(conditions(run));
+  console.log(conditions([run]));
   mkdirSync(dirname(json), { recursive: true });
   if (profile) mkdirSync(profile, { recursive: true });
   for (const [work, entries] of chosen) {
     run.workloads[work] = await compare(work, entries, options);
-    console.log(`\n${workloadSection(run.workloads[work])}`);
+    console.log(`\n${workloadSection([run.workloads[work]])}`);
     const { repeats } = run.workloads[work];
     if (repeats > 0) console.log(`\nRounds run again because the host took the cores away: ${repeats}`);
     writeFileSync(json, JSON.stringify(run, null, 2));
   }
-  console.log(
-    `\n${targetSection(run)}\n\nThat took ${Math.round(process.uptime())} s. Every round is in ${json}`,
-  );
+  console.log(`\nThat took ${Math.round(process.uptime())} s. Every round is in ${json}`);
   return run;
 }
 
 async function main(options: Options): Promise<void> {
   if (options.help) return console.log(USAGE);
-  const run = options.from ? readJson<Run>(options.from) : await measure(options);
-  if (!run.versions || !run.workloads) throw new Error('--from takes a file that --json wrote.');
-  if (options.docs) console.log(`Wrote ${writeDocs(run, options.docs).join(' and ')}`);
-  else if (options.from) console.log(fullReport(run));
+  const runs = options.from ? readRuns(options.from) : [await measure(options)];
+  if (options.docs) console.log(`Wrote ${writeDocs(runs, options.docs).join(', ')}`);
+  else if (options.from) console.log(resultsReport(runs));
+  console.log(`\n${targetSection(runs)}`);
 }
 
 try {

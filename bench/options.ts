@@ -3,7 +3,7 @@ import { CONTENDER_NAMES, type ContenderName } from './contenders/index.js';
 import { WORKLOAD_NAMES, type WorkloadName } from './workloads/index.js';
 
 // Many short rounds, since a shared machine's speed changes from one second to the next.
-const FULL = { rounds: 25, seconds: 0.2, warmUp: 5 };
+const FULL = { rounds: 15, seconds: 0.2, warmUp: 4 };
 const QUICK = { rounds: 11, seconds: 0.12, warmUp: 2.5 };
 const QUICK_WORK = 'request-128,stream';
 
@@ -18,8 +18,8 @@ export const USAGE = `Usage: npm run bench -- [options]
   --pin CORE      keep both processes on this core for all work, not only for request-1 (Linux)
   --profile DIR   write WORK.CONTENDER.server.cpuprofile and .client.cpuprofile there
   --json FILE     where to write the results, with every round (bench/target/results.json)
-  --from FILE     measure nothing, and report these earlier results
-  --docs DIR      write the tables into DIR/performance.md, and the chart to DIR/performance.svg`;
+  --from FILES    measure nothing, and report earlier runs, separated by commas, as their median and range
+  --docs DIR      write the short table into DIR/performance.md, and the chart and the full tables beside it`;
 
 export interface Options {
   only: ContenderName[] | undefined;
@@ -31,7 +31,7 @@ export interface Options {
   quick?: boolean;
   pin?: string;
   profile?: string;
-  from?: string;
+  from?: string[];
   docs?: string;
   help?: boolean;
 }
@@ -63,6 +63,7 @@ export function parseOptions(args: string[]): Options {
   }
   return {
     ...values,
+    from: values.from?.split(','),
     only: choose('--only', values.only, CONTENDER_NAMES),
     work: choose('--work', values.work ?? (values.quick ? QUICK_WORK : undefined), WORKLOAD_NAMES),
     rounds,

@@ -61,13 +61,37 @@ export function summarize(rounds: Metrics[]): Row['metrics'] {
   return Object.fromEntries(names.map((name) => [name, summaryOf(rounds.map((round) => round[name]!))]));
 }
 
+function quantile(values: number[], share: number): number {
+  const sorted = values.toSorted((a, b) => a - b);
+  const place = (sorted.length - 1) * share;
+  return (sorted[Math.floor(place)] + sorted[Math.ceil(place)]) / 2;
+}
+
 function summaryOf(rounds: number[]): Summary {
-  const sorted = rounds.toSorted((a, b) => a - b);
-  const quantile = (share: number): number => {
-    const place = (sorted.length - 1) * share;
-    return (sorted[Math.floor(place)] + sorted[Math.ceil(place)]) / 2;
-  };
-  return { median: quantile(0.5), lowerQuartile: quantile(0.25), upperQuartile: quantile(0.75), rounds };
+  const [lowerQuartile, median, upperQuartile] = [0.25, 0.5, 0.75].map((share) => quantile(rounds, share));
+  return { median, lowerQuartile, upperQuartile, rounds };
+}
+
+/** A figure as it is reported. */
+export interface Spread {
+  median: number;
+  low: number;
+  high: number;
+}
+
+/** The median and the range of a value from each run. Nothing if a run lacks it, since the rest would flatter. */
+export function spreadOf(values: (number | undefined)[]): Spread | undefined {
+  if (!values.every((value): value is number => Number.isFinite(value))) return undefined;
+  const [low, median, high] = [0, 0.5, 1].map((share) => quantile(values, share));
+  return { median, low, high };
+}
+
+/** Of one workload in each run. A lone run has no range, and shows the quartiles of its rounds. */
+export function figureOf(results: WorkloadResult[], id: string, metric: Metric): Spread | undefined {
+  const summaries = results.map(({ rows }) => rows.find((row) => row.id === id)?.metrics[metric]);
+  const spread = spreadOf(summaries.map((summary) => summary?.median));
+  if (!spread || summaries.length > 1) return spread;
+  return { median: spread.median, low: summaries[0]!.lowerQuartile, high: summaries[0]!.upperQuartile };
 }
 
 /** The best median among these rows, if all that ran have one. Only a rate is better when higher. */

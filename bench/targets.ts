@@ -1,98 +1,92 @@
-import { NEST_TCP } from './contenders/index.js';
-import { METRIC, bestOf, type Metric, type Run } from './results.js';
+import { CEILING, HEADLINES, JS_TCP, JS_WS, NEST, valueOf, type Comparison } from './comparisons.js';
+import { METRIC, bestOf, spreadOf, type Run, type Spread } from './results.js';
 import { WORKLOAD_NAMES, type WorkloadName } from './workloads/index.js';
 
-export interface Target {
-  title: string;
-  work: WorkloadName;
-  /** Of several, the highest value counts. */
-  metrics: Metric[];
-  row: string;
-  /** Makes the value a ratio to the best of these rows. */
-  against?: string[];
+export interface Target extends Comparison {
   bound: '≥' | '≤';
   goal: number;
-  /** Follows the goal. */
-  unit: string;
+  /** Of a figure that is no ratio. */
+  unit?: string;
+  /** Otherwise the median run decides. */
+  inEveryRun?: true;
 }
 
-const { rate, serverCpu, clientCpu, p50, growth, resident, heap } = METRIC;
-const OURS = 'rsocket-tcp';
-const NEST = { against: NEST_TCP, unit: '× Nest TCP' };
-const BUSY = { title: 'Requests, 128 in flight', work: 'request-128' as const, row: OURS };
+const { serverCpu, clientCpu, growth, resident, heap } = METRIC;
+const { busy, generator, connections } = HEADLINES;
 
-const faster = (goal: number): Pick<Target, 'metrics' | 'bound' | 'goal'> => ({
-  metrics: [rate],
-  bound: '≥',
-  goal,
-});
-const atMost = (goal: number, ...metrics: Metric[]): ReturnType<typeof faster> => ({
-  metrics,
+const atLeast = (goal: number, comparison: Comparison): Target => ({ ...comparison, bound: '≥', goal });
+const atMost = (goal: number, comparison: Comparison, unit?: string): Target => ({
+  ...comparison,
   bound: '≤',
   goal,
+  unit,
 });
 
 export const TARGETS: Target[] = [
-  { ...BUSY, ...faster(2), ...NEST },
-  { ...BUSY, ...faster(3), against: ['rsocket-js-tcp'], unit: '× rsocket-js' },
-  { ...BUSY, ...faster(0.8), against: ['ceiling'], unit: '× the ceiling' },
-  { ...BUSY, title: 'The same, server CPU', ...atMost(0.45, serverCpu), ...NEST },
-  { ...BUSY, title: 'The same, JWT at setup', row: 'rsocket-tcp-jwt-setup', ...faster(1.5), ...NEST },
-  { ...BUSY, title: 'The same, JWT per request', row: 'rsocket-tcp-jwt-request', ...faster(1), ...NEST },
-  {
-    ...BUSY,
-    title: 'The same over WebSocket',
-    row: 'rsocket-ws',
-    ...faster(2),
-    against: ['rsocket-js-ws'],
-    unit: '× rsocket-js',
-  },
-  {
+  { ...atLeast(2.5, busy), inEveryRun: true },
+  atLeast(3, { ...busy, against: JS_TCP }),
+  atLeast(0.8, { ...busy, against: CEILING }),
+  atLeast(1.5, { ...busy, title: 'The same, with a JWT at setup', row: 'rsocket-tcp-jwt-setup' }),
+  atLeast(1, HEADLINES.jwt),
+  atLeast(2, HEADLINES.intercepted),
+  atLeast(0.7, {
+    ...busy,
+    title: 'The same, with telemetry',
+    row: 'rsocket-tcp-telemetry',
+    against: { name: 'without', rows: [busy.row] },
+  }),
+  atLeast(2, { ...busy, title: 'The same, over WebSocket', row: 'rsocket-ws', against: JS_WS }),
+  atLeast(0.85, {
     title: 'Requests under a contract',
     work: 'contract',
     row: 'zod-contract',
-    ...faster(0.85),
-    against: ['zod-by-hand'],
-    unit: '× parsing by hand',
-  },
-  { title: 'Stream', work: 'stream', row: OURS, ...faster(2), ...NEST },
-  { title: 'Stream, 5 ms each way', work: 'stream-5ms', row: OURS, ...faster(1), ...NEST },
-  { title: 'One in flight, pinned p50', work: 'request-1', row: OURS, ...atMost(0.7, p50), ...NEST },
-  { title: '1 MiB of JSON', work: 'large-json', row: OURS, ...faster(0.95), ...NEST },
-  {
-    title: 'Stalled reader',
-    work: 'stalled',
-    row: OURS,
-    ...atMost(16, growth),
-    unit: ' MiB, and it survives',
-  },
-  { title: 'Idle connection', work: 'idle', row: OURS, ...atMost(8, resident, heap), unit: ' KiB' },
-  ...WORKLOAD_NAMES.filter((work) => work.startsWith('growth-')).map((work) => ({
-    title: `Ten times the ${work.replace('growth-', '')}`,
-    work,
-    row: 'x10',
-    against: ['x1'],
-    ...atMost(1.5, serverCpu, clientCpu),
-    unit: '× the CPU per unit, at either end',
-  })),
+    against: { name: 'parsing by hand', rows: ['zod-by-hand'] },
+  }),
+  atLeast(1, HEADLINES.loneOnWebSocket),
+  atLeast(1, connections),
+  atLeast(0.9, { ...connections, against: CEILING }),
+  atLeast(1.5, { ...generator, against: NEST }),
+  atLeast(0.9, { ...generator, against: CEILING }),
+  atLeast(2, HEADLINES.observable),
+  atLeast(1.3, HEADLINES.near),
+  atLeast(0.95, HEADLINES.json),
+  atLeast(1, HEADLINES.bytes),
+  atLeast(1, HEADLINES.bytesOnWebSocket),
+  atMost(
+    16,
+    { title: 'Stalled reader', work: 'stalled', row: busy.row, metrics: [growth] },
+    'MiB, and it survives',
+  ),
+  atMost(8, { title: 'Idle connection', work: 'idle', row: busy.row, metrics: [resident, heap] }, 'KiB'),
+  ...WORKLOAD_NAMES.filter((work) => work.startsWith('growth-')).map((work) =>
+    atMost(1.5, {
+      title: `Ten times the ${work.replace('growth-', '')}`,
+      work,
+      row: 'x10',
+      against: { name: 'the CPU per unit, at either end', rows: ['x1'] },
+      metrics: [serverCpu, clientCpu],
+    }),
+  ),
 ];
 
+const needs = ({ row, against }: Target, id: string): boolean =>
+  row === id || Boolean(against?.rows.includes(id));
+
 export function isInTarget(work: WorkloadName, id: string): boolean {
-  return TARGETS.some(
-    (target) => target.work === work && (target.row === id || target.against?.includes(id)),
-  );
+  return TARGETS.some((target) => target.work === work && needs(target, id));
 }
 
-export function judge(target: Target, run: Run): { value?: number; verdict: string } {
-  const { work, metrics, row, against, bound, goal } = target;
-  const result = run.workloads[work];
-  const rows = result?.rows.filter(({ id }) => id === row || against?.includes(id)) ?? [];
-  if (rows.some(({ failure }) => failure)) return { verdict: 'failed' };
-  const valueOf = (metric: Metric): number =>
-    (bestOf(result, [row], metric) ?? NaN) / (against ? (bestOf(result, against, metric) ?? NaN) : 1);
-  const value = Math.max(...metrics.map(valueOf));
-  if (Number.isNaN(value)) return { verdict: 'not run' };
-  if (metrics.includes(p50) && !result.pinned) return { value, verdict: 'not pinned' };
-  if (bestOf(result, [row], METRIC.survived) === 0) return { value, verdict: 'missed: the stream was lost' };
-  return { value, verdict: (bound === '≥' ? value >= goal : value <= goal) ? 'met' : 'missed' };
+export function judge(target: Target, runs: Run[]): { measured?: Spread; verdict: string } {
+  const { work, row, bound, goal, inEveryRun } = target;
+  const results = runs.map((run) => run.workloads[work]);
+  const rows = results.flatMap((result) => result?.rows ?? []);
+  if (rows.some(({ id, failure }) => failure && needs(target, id))) return { verdict: 'failed' };
+  const measured = spreadOf(runs.map((run) => valueOf(target, run)));
+  if (!measured) return { verdict: 'not run' };
+  if (results.some((result) => bestOf(result, [row], METRIC.survived) === 0)) {
+    return { measured, verdict: 'missed: the stream was lost' };
+  }
+  const deciding = inEveryRun ? [measured.low, measured.high] : [measured.median];
+  const isMet = deciding.every((value) => (bound === '≥' ? value >= goal : value <= goal));
+  return { measured, verdict: isMet ? 'met' : 'missed' };
 }

@@ -2,7 +2,7 @@ import { Server, type CustomTransportStrategy } from '@nestjs/microservices';
 import { Observable, isObservable } from 'rxjs';
 import type { Contender } from '../contender.js';
 import { connectWire, serveWire, type JsonWire, type Packet } from './json-wire.js';
-import { nestClient, serveNest } from './nest-app.js';
+import { BenchController, NO_OP_INTERCEPTOR, nestClient, serveNest } from './nest-app.js';
 
 class MinimalStrategy extends Server implements CustomTransportStrategy {
   port = '';
@@ -24,6 +24,8 @@ class MinimalStrategy extends Server implements CustomTransportStrategy {
     const result: unknown = await this.messageHandlers.get(route!)!(data);
     if (id === 0) return;
     if (!isObservable(result)) return wire.send({ id, data: result, end: true });
+    // An interceptor makes an Observable of one value too.
+    if (route === 'echo') return result.forEach((item) => wire.send({ id, data: item, end: true }));
     await result.forEach((item) => wire.send({ id, data: item }));
     wire.send({ id, end: true });
   }
@@ -33,10 +35,13 @@ class MinimalStrategy extends Server implements CustomTransportStrategy {
  * The most that Nest allows: the floor's framing around Nest's real wrapped handlers, and an Observable
  * for each call. It has no routing metadata, cancellation or flow control.
  */
-export const ceiling: Contender = {
+export const ceiling = (intercepted: boolean): Contender => ({
   async serve() {
     const strategy = new MinimalStrategy();
-    await serveNest({ strategy });
+    await serveNest(
+      { strategy },
+      { controllers: [BenchController], providers: intercepted ? [NO_OP_INTERCEPTOR] : [] },
+    );
     return { address: strategy.port };
   },
 
@@ -53,4 +58,4 @@ export const ceiling: Contender = {
         ),
     });
   },
-};
+});

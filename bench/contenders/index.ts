@@ -42,7 +42,11 @@ const released = (today: Listing): Listing => ({
   },
 });
 
-const withBufferUtil = (plain: Listing): Listing => ({ ...plain, label: `${plain.label}, bufferutil`, bufferUtil: true });
+const withBufferUtil = (plain: Listing): Listing => ({
+  ...plain,
+  label: `${plain.label}, bufferutil`,
+  bufferUtil: true,
+});
 
 const observed = (hasSdk: boolean): Listing => ({
   label: `nest-rsocket, TCP, telemetry${hasSdk ? ' and an SDK' : ''}`,
@@ -72,6 +76,12 @@ const zod = (by: 'contract' | 'hand'): Listing => ({
   label: by === 'contract' ? 'zod in a contract' : 'zod, parsed by hand',
   kind: 'ours',
   load: async () => (await import('./rsocket-zod.js')).zodRSocket(by),
+});
+
+const ceiling = (isIntercepted: boolean): Listing => ({
+  label: `Ceiling${isIntercepted ? ', interceptor' : ''}`,
+  kind: 'limit',
+  load: async () => (await import('./ceiling.js')).ceiling(isIntercepted),
 });
 
 export const CONTENDERS = {
@@ -105,7 +115,8 @@ export const CONTENDERS = {
     load: async () => (await import('./spring.js')).spring,
     extraWarmUps: 6,
   },
-  ceiling: { label: 'Ceiling', kind: 'limit', load: async () => (await import('./ceiling.js')).ceiling },
+  ceiling: ceiling(false),
+  'ceiling-interceptor': ceiling(true),
   floor: { label: 'Floor', kind: 'limit', load: async () => (await import('./floor.js')).floor },
 } satisfies Record<string, Listing>;
 

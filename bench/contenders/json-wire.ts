@@ -4,6 +4,7 @@ import { HOST } from '../contender.js';
 
 const PREFIX_BYTES = 4;
 const MAX_IN_FLIGHT = 1024;
+const [FIRST_BATCH, LARGEST_BATCH] = [64, 1024];
 
 export interface Packet {
   id: number;
@@ -16,6 +17,8 @@ export interface Packet {
 /** Length-prefixed JSON with batched writes: the least that a transport can do. */
 export class JsonWire {
   private unsent: string[] = [];
+  private batchSize = FIRST_BATCH;
+  private isScheduled = false;
   private unread: Buffer[] = [];
   /** How many more bytes the unread packet needs. Its chunks are joined only once it is whole. */
   private missing = 0;
@@ -29,11 +32,22 @@ export class JsonWire {
   }
 
   send(packet: Packet): void {
-    const queued = this.unsent.push(JSON.stringify(packet));
-    // A tick queued from a microtask runs after all the promises of this turn.
-    if (queued === 1) queueMicrotask(() => process.nextTick(() => this.flush()));
     // As in our own transport: with one write for a long turn, the two ends would take turns being idle.
-    else if (queued === 64) this.flush();
+    if (this.unsent.push(JSON.stringify(packet)) === this.batchSize) {
+      this.flush();
+      // Once the peer is busy, fewer writes are cheaper.
+      this.batchSize = Math.min(this.batchSize * 2, LARGEST_BATCH);
+    }
+    if (this.isScheduled) return;
+    this.isScheduled = true;
+    // A tick queued from a microtask runs after all the promises of this turn.
+    queueMicrotask(() => process.nextTick(() => this.endTurn()));
+  }
+
+  private endTurn(): void {
+    this.isScheduled = false;
+    this.batchSize = FIRST_BATCH;
+    this.flush();
   }
 
   private flush(): void {

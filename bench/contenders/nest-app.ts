@@ -5,7 +5,8 @@ import { from, fromEvent, lastValueFrom, map, range, takeUntil, type Observable 
 import { type BenchClient, type OnItem } from '../contender.js';
 import { countOneWay, message, messages, tally, type Message, type Tally } from '../messages.js';
 
-export const rangeOf = (count: number): Observable<Message> => range(0, count).pipe(map((seq) => message(seq)));
+export const rangeOf = (count: number): Observable<Message> =>
+  range(0, count).pipe(map((seq) => message(seq)));
 
 const passThrough: NestInterceptor = { intercept: (_context, next) => next.handle() };
 export const NO_OP_INTERCEPTOR: Provider = { provide: APP_INTERCEPTOR, useValue: passThrough };
@@ -68,6 +69,10 @@ export function nestClient(client: Caller): Omit<BenchClient, 'bytes' | 'channel
   };
 }
 
-export function readUntil(signal: AbortSignal | undefined, items: Observable<unknown>, onItem: OnItem): Promise<void> {
+export function readUntil(
+  signal: AbortSignal | undefined,
+  items: Observable<unknown>,
+  onItem: OnItem,
+): Promise<void> {
   return (signal ? items.pipe(takeUntil(fromEvent(signal, 'abort'))) : items).forEach(onItem);
 }

@@ -18,7 +18,10 @@ export function nestTcp(noDelay: boolean, intercepted: boolean): Contender {
   return {
     async serve() {
       const port = await freePort();
-      await serveNest({ transport: Transport.TCP, options: { ...settings, port } }, { controllers: [BenchController], providers: intercepted ? [NO_OP_INTERCEPTOR] : [] });
+      await serveNest(
+        { transport: Transport.TCP, options: { ...settings, port } },
+        { controllers: [BenchController], providers: intercepted ? [NO_OP_INTERCEPTOR] : [] },
+      );
       return { address: String(port) };
     },
 

@@ -43,12 +43,19 @@ export async function serveRSocket(
 }
 
 /** This package's Nest transport, with default options. */
-export function rsocket(scheme: 'tcp' | 'ws', { intercepted, telemetry }: { intercepted?: boolean; telemetry?: Telemetry } = {}): Contender {
+export function rsocket(
+  scheme: 'tcp' | 'ws',
+  { intercepted, telemetry }: { intercepted?: boolean; telemetry?: Telemetry } = {},
+): Contender {
   return {
     serve({ routes = 0 }) {
       const areas = Array.from({ length: routes }, (_, area) => echoController(areaRoute(area, '{id}')));
       const controllers = [BenchController, StreamController, ...areas];
-      return serveRSocket(scheme, { controllers, providers: intercepted ? [NO_OP_INTERCEPTOR] : [] }, telemetry);
+      return serveRSocket(
+        scheme,
+        { controllers, providers: intercepted ? [NO_OP_INTERCEPTOR] : [] },
+        telemetry,
+      );
     },
 
     async connect(url) {
@@ -58,7 +65,11 @@ export function rsocket(scheme: 'tcp' | 'ws', { intercepted, telemetry }: { inte
         ...nestClient(client),
         bytes: (bytes) => lastValueFrom(client.send('echo', bytes)),
         stream: (count, onItem, { source, unlimited, signal }) =>
-          readUntil(signal, client.stream(source, count, unlimited ? { prefetch: UNLIMITED_CREDIT } : undefined), onItem),
+          readUntil(
+            signal,
+            client.stream(source, count, unlimited ? { prefetch: UNLIMITED_CREDIT } : undefined),
+            onItem,
+          ),
         channel: (count, onItem) => client.channel('channel', messages(count)).forEach(onItem),
       };
     },

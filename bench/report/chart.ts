@@ -1,5 +1,5 @@
 import { CONTENDERS } from '../contenders/index.js';
-import { METRIC, type Metric, type Row, type Run, type WorkloadResult } from '../results.js';
+import { METRIC, figureOf, type Metric, type Run, type Spread, type WorkloadResult } from '../results.js';
 import type { WorkloadName } from '../workloads/index.js';
 import { short } from './tables.js';
 
@@ -11,7 +11,7 @@ const PANELS: { work: WorkloadName; metric: Metric; caption: string }[] = [
 
 const WIDTH = 820;
 const MARGIN = 24;
-const BAR_LEFT = 310;
+const BAR_LEFT = 350;
 const BAR_ROOM = WIDTH - BAR_LEFT - MARGIN - 44;
 const ROW_HEIGHT = 22;
 const HEADING_HEIGHT = 46;
@@ -30,32 +30,30 @@ const STYLE = `
 
 const escape = (text: string): string => text.replace(/[&<>]/g, (mark) => `&#${mark.charCodeAt(0)};`);
 
-function bars({ rows }: WorkloadResult, metric: Metric, top: number): string[] {
-  const rank = ({ metrics: { [metric]: summary } }: Row): number =>
-    summary ? summary.median * (metric === METRIC.rate ? -1 : 1) : Number.MAX_VALUE;
-  const largest = Math.max(...rows.map((row) => row.metrics[metric]?.upperQuartile ?? 0));
+function bars(results: WorkloadResult[], metric: Metric, top: number): string[] {
+  const rows = results[0].rows.map((row) => ({ ...row, figure: figureOf(results, row.id, metric) }));
+  const rank = (figure: Spread | undefined): number =>
+    figure ? figure.median * (metric === METRIC.rate ? -1 : 1) : Number.MAX_VALUE;
+  const largest = Math.max(...rows.map(({ figure }) => figure?.high ?? 0));
   const length = (value: number): number => Math.max(1, Math.round((value / largest) * BAR_ROOM));
   return rows
-    .toSorted((a, b) => rank(a) - rank(b))
-    .flatMap(({ label, contender, metrics: { [metric]: summary } }, index) => {
+    .toSorted((a, b) => rank(a.figure) - rank(b.figure))
+    .flatMap(({ label, contender, figure }, index) => {
       const y = top + index * ROW_HEIGHT;
       const name = `<text x="${BAR_LEFT - 10}" y="${y + 12}" text-anchor="end">${escape(label)}</text>`;
-      if (!summary) return [name, `<text class="quiet" x="${BAR_LEFT}" y="${y + 12}">failed</text>`];
-      const [low, high] = [
-        BAR_LEFT + length(summary.lowerQuartile),
-        BAR_LEFT + length(summary.upperQuartile),
-      ];
+      if (!figure) return [name, `<text class="quiet" x="${BAR_LEFT}" y="${y + 12}">failed</text>`];
+      const [low, high] = [BAR_LEFT + length(figure.low), BAR_LEFT + length(figure.high)];
       return [
         name,
-        `<rect class="${CONTENDERS[contender].kind}" x="${BAR_LEFT}" y="${y}" width="${length(summary.median)}" height="15" rx="2"/>`,
+        `<rect class="${CONTENDERS[contender].kind}" x="${BAR_LEFT}" y="${y}" width="${length(figure.median)}" height="15" rx="2"/>`,
         `<path class="range" d="M${low} ${y + 7.5}H${high}"/>`,
-        `<text x="${high + 6}" y="${y + 12}">${short(summary.median)}</text>`,
+        `<text x="${high + 6}" y="${y + 12}">${short(figure.median)}</text>`,
       ];
     });
 }
 
-/** Bars are medians, and the line across each joins the quartiles of its rounds. */
-export function chart(run: Run): string {
+export function chart(runs: Run[]): string {
+  const [run] = runs;
   const panels = PANELS.filter(({ work }) => work in run.workloads);
   if (panels.length === 0) {
     throw new Error(`The chart needs one of: ${PANELS.map(({ work }) => work).join(', ')}.`);
@@ -67,15 +65,22 @@ export function chart(run: Run): string {
       `<text x="${x + 18}" y="31">${text}</text>`,
     ];
   });
+  const spread = runs.length > 1 ? `range of ${runs.length} runs` : `quartiles of ${run.rounds} rounds`;
   shapes.push(
-    `<text class="quiet" x="${WIDTH - MARGIN}" y="31" text-anchor="end">Median and quartiles of ${run.rounds} rounds</text>`,
+    `<text class="quiet" x="${WIDTH - MARGIN}" y="31" text-anchor="end">Median and ${spread}</text>`,
   );
   let y = 40;
   for (const { work, metric, caption } of panels) {
     const result = run.workloads[work];
     const subtitle = `<tspan class="quiet" dx="10">${caption}${result.pinned ? ', on one core' : ''}</tspan>`;
     shapes.push(`<text class="title" x="${MARGIN}" y="${y + 32}">${escape(result.title)}${subtitle}</text>`);
-    shapes.push(...bars(result, metric, y + HEADING_HEIGHT));
+    shapes.push(
+      ...bars(
+        runs.map(({ workloads }) => workloads[work]),
+        metric,
+        y + HEADING_HEIGHT,
+      ),
+    );
     y += HEADING_HEIGHT + result.rows.length * ROW_HEIGHT;
   }
   const height = y + MARGIN / 2;

@@ -2,29 +2,28 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Run } from '../results.js';
 import { chart } from './chart.js';
-import { resultsReport } from './tables.js';
+import { headlineTable, resultsReport } from './tables.js';
 
 const START = '<!-- benchmark:start -->';
 const END = '<!-- benchmark:end -->';
-const CHART = 'performance.svg';
+const [PAGE, TABLES, CHART] = ['performance.md', 'performance-results.md', 'performance.svg'];
 
-/** Replaces what is between the page's markers, and keeps the rest. Returns the files written. */
-export function writeDocs(run: Run, directory: string): string[] {
-  const [pageFile, chartFile] = [join(directory, 'performance.md'), join(directory, CHART)];
-  const page = existsSync(pageFile)
-    ? readFileSync(pageFile, 'utf8')
-    : `# Performance\n\n## Results\n\n${START}\n${END}\n`;
+/** Of the page, it replaces only what is between the markers. Returns the files written. */
+export function writeDocs(runs: Run[], directory: string): string[] {
+  const pageFile = join(directory, PAGE);
+  const page = existsSync(pageFile) ? readFileSync(pageFile, 'utf8') : `# Performance\n\n${START}\n${END}\n`;
   const [start, end] = [page.indexOf(START), page.indexOf(END)];
   if (start < 0 || end < start) {
-    throw new Error(`Put ${START} and ${END} in ${pageFile}, where the tables belong.`);
+    throw new Error(`Put ${START} and ${END} in ${pageFile}, where the table and the chart belong.`);
   }
-  const svg = chart(run);
-  const image = `![Throughput and latency of each contender, as in the tables below](${CHART})`;
+  const image = `![Throughput and latency of each contender](${CHART})`;
+  const preface = `\`npm run bench\` writes this page. [Performance](${PAGE}) has the method and the reasons.`;
+  const files = {
+    [PAGE]: [page.slice(0, start) + START, headlineTable(runs), image, page.slice(end)].join('\n\n'),
+    [TABLES]: `# Benchmark results\n\n${preface}\n\n${resultsReport(runs)}\n`,
+    [CHART]: chart(runs),
+  };
   mkdirSync(directory, { recursive: true });
-  writeFileSync(chartFile, svg);
-  writeFileSync(
-    pageFile,
-    [page.slice(0, start) + START, image, resultsReport(run), page.slice(end)].join('\n\n'),
-  );
-  return [pageFile, chartFile];
+  for (const [name, text] of Object.entries(files)) writeFileSync(join(directory, name), text);
+  return Object.keys(files).map((name) => join(directory, name));
 }

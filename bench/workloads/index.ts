@@ -39,7 +39,9 @@ const RSOCKET_JS: ContenderName[] = ['rsocket-js-tcp', 'rsocket-js-ws'];
 const LIMITS: ContenderName[] = ['ceiling', 'floor'];
 
 function entries(method: Method, ...contenders: (ContenderName | ContenderName[])[]): Entry[] {
-  return contenders.flat().map((contender) => ({ id: contender, label: CONTENDERS[contender].label, contender, method }));
+  return contenders
+    .flat()
+    .map((contender) => ({ id: contender, label: CONTENDERS[contender].label, contender, method }));
 }
 
 /** A contender that is measured with both sources has a row for each. */
@@ -91,12 +93,38 @@ export const WORKLOADS = {
   'request-128': {
     title: 'Request-response, 128 in flight',
     unit: 'request',
-    entries: entries(requests(128), 'rsocket-tcp', JWT, 'rsocket-tcp-interceptor', 'rsocket-tcp-telemetry', 'rsocket-tcp-telemetry-sdk', 'rsocket-ws', 'rsocket-core', 'released-tcp', NEST_TCP, NEST_TCP_INTERCEPTED, 'nest-grpc', RSOCKET_JS, 'spring', LIMITS),
+    entries: entries(
+      requests(128),
+      'rsocket-tcp',
+      JWT,
+      'rsocket-tcp-interceptor',
+      'rsocket-tcp-telemetry',
+      'rsocket-tcp-telemetry-sdk',
+      'rsocket-ws',
+      'rsocket-core',
+      'released-tcp',
+      NEST_TCP,
+      NEST_TCP_INTERCEPTED,
+      'nest-grpc',
+      RSOCKET_JS,
+      'spring',
+      'ceiling-interceptor',
+      LIMITS,
+    ),
   },
   'request-1': {
     title: 'Request-response, one in flight',
     unit: 'request',
-    entries: entries(requests(1), OURS, 'released-tcp', NEST_TCP, 'nest-grpc', RSOCKET_JS, 'rsocket-js-ws-bufferutil', LIMITS),
+    entries: entries(
+      requests(1),
+      OURS,
+      'released-tcp',
+      NEST_TCP,
+      'nest-grpc',
+      RSOCKET_JS,
+      'rsocket-js-ws-bufferutil',
+      LIMITS,
+    ),
     pinned: true,
   },
   'connections-100': {
@@ -115,7 +143,7 @@ export const WORKLOADS = {
     entries: entries(timed({ kind: 'emit' }), OURS, 'released-tcp', NEST_TCP, 'rsocket-js-tcp', 'ceiling'),
   },
   stream: {
-    title: `Stream of ${LONG_STREAM_ITEMS} items: ours and the limits from an async generator, peers from a synchronous source`,
+    title: `Stream of ${LONG_STREAM_ITEMS} items`,
     unit: 'item',
     entries: [
       ...entries(longStream('generator'), OURS, 'rsocket-core', 'released-tcp', LIMITS),
@@ -130,17 +158,43 @@ export const WORKLOADS = {
   channel: {
     title: 'Channel that echoes each item',
     unit: 'item',
-    entries: entries(timed({ kind: 'channel', length: STREAM_LENGTH, inFlight: 1 }), OURS, 'released-tcp', 'nest-grpc', 'rsocket-js-tcp', 'spring'),
+    entries: entries(
+      timed({ kind: 'channel', length: STREAM_LENGTH, inFlight: 1 }),
+      OURS,
+      'released-tcp',
+      'nest-grpc',
+      'rsocket-js-tcp',
+      'spring',
+    ),
   },
   'large-json': {
     title: 'Echo of 1 MiB of JSON (the same values as Protobuf for gRPC)',
     unit: 'request',
-    entries: entries(timed({ kind: 'batch', size: MiB }), OURS, 'released-tcp', NEST_TCP, 'nest-grpc', 'rsocket-js-tcp', 'ceiling'),
+    entries: entries(
+      timed({ kind: 'batch', size: MiB }),
+      OURS,
+      'released-tcp',
+      NEST_TCP,
+      'nest-grpc',
+      'rsocket-js-tcp',
+      'ceiling',
+    ),
   },
   'large-bytes': {
     title: 'Echo of 1 MiB of bytes (as Base64 for Nest TCP)',
     unit: 'request',
-    entries: entries(timed({ kind: 'bytes', size: MiB }), OURS, 'rsocket-ws-bufferutil', 'rsocket-core', 'released-tcp', NEST_TCP, 'nest-grpc', RSOCKET_JS, 'rsocket-js-ws-bufferutil', 'spring'),
+    entries: entries(
+      timed({ kind: 'bytes', size: MiB }),
+      OURS,
+      'rsocket-ws-bufferutil',
+      'rsocket-core',
+      'released-tcp',
+      NEST_TCP,
+      'nest-grpc',
+      RSOCKET_JS,
+      'rsocket-js-ws-bufferutil',
+      'spring',
+    ),
   },
   stalled: {
     title: `A reader with unlimited credit stalls for ${STALL_SECONDS} s in a stream of ${STALLED_ITEMS} items`,
@@ -148,7 +202,15 @@ export const WORKLOADS = {
   },
   idle: {
     title: `Server memory for each of ${IDLE_CONNECTIONS} idle connections, after garbage collection`,
-    entries: entries(idleConnections, OURS, 'rsocket-tcp-jwt-setup', 'released-tcp', 'nest-tcp', 'nest-grpc', RSOCKET_JS),
+    entries: entries(
+      idleConnections,
+      OURS,
+      'rsocket-tcp-jwt-setup',
+      'released-tcp',
+      'nest-tcp',
+      'nest-grpc',
+      RSOCKET_JS,
+    ),
   },
   'growth-connections': growth('connections', 100, 'request', (size) => ({ method: oneOnEach(size) })),
   'growth-streams': growth('open streams', 100, 'item', (inFlight) => ({

@@ -50,9 +50,18 @@ export function timed(traffic: Traffic, { connections = 1, units = 1 } = {}): Me
 
 export function longStream(source: StreamSource, items = LONG_STREAM_ITEMS): Method {
   const shareOf = (share: number): Method =>
-    timed({ kind: 'long-stream', items: items * share, timeLimit: LONG_STREAM_SECONDS * 1000 * share, source });
+    timed({
+      kind: 'long-stream',
+      items: items * share,
+      timeLimit: LONG_STREAM_SECONDS * 1000 * share,
+      source,
+    });
   // Shorter streams in the warm-up, which comes in many slices.
-  return { ...shareOf(1), warmUp: (pair, milliseconds) => shareOf(1 / 4).warmUp!(pair, milliseconds), maxRounds: 7 };
+  return {
+    ...shareOf(1),
+    warmUp: (pair, milliseconds) => shareOf(1 / 4).warmUp!(pair, milliseconds),
+    maxRounds: 7,
+  };
 }
 
 export const stalledReader: Method = {

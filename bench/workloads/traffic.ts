@@ -132,9 +132,14 @@ async function readAll(
 }
 
 /** One stream, whatever the round's length: a short one would measure the round trip that opens it. */
-async function readLongStream(client: BenchClient, { items, timeLimit, source }: Extract<Traffic, { kind: 'long-stream' }>): Promise<Outcome> {
+async function readLongStream(
+  client: BenchClient,
+  { items, timeLimit, source }: Extract<Traffic, { kind: 'long-stream' }>,
+): Promise<Outcome> {
   const signal = AbortSignal.timeout(timeLimit);
-  return { messages: await readAll(items, (onItem) => client.stream(items, onItem, { source, signal }), signal) };
+  return {
+    messages: await readAll(items, (onItem) => client.stream(items, onItem, { source, signal }), signal),
+  };
 }
 
 async function readStreams(
