@@ -1,3 +1,5 @@
+import { makeGarbageFor } from './young-garbage.js';
+
 export const NO_BYTES: Uint8Array = new Uint8Array(0);
 
 export const LARGEST_READ = 64 * 1024;
@@ -26,7 +28,9 @@ const strictDecoder = new TextDecoder('utf-8', { ignoreBOM: true, fatal: true })
 
 /** Memory with unspecified content: the caller overwrites all that it hands on. */
 export function allocate(size: number): Uint8Array {
-  return node ? node.allocUnsafe(size) : new Uint8Array(size);
+  if (!node) return new Uint8Array(size);
+  if (size > LARGEST_READ) makeGarbageFor(size);
+  return node.allocUnsafe(size);
 }
 
 /** The same, in a buffer that it shares with nothing. */

@@ -1,12 +1,15 @@
 import type { Socket } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 import * as ws from 'ws';
+import { makeGarbageFor } from '../support/young-garbage.js';
 import { lookupFor, peerOf } from './node-sockets.js';
 import { withRemedy } from './remedies.js';
 import type { Duplex, DuplexListener, Peer, Transport } from './transport.js';
 import { wireOf, type Role, type Wire } from './websocket-wire.js';
 
 const UNSUPPORTED_DATA = 1003;
+/** The socket and `ws` each put a message in buffers of their own. The factor is the best of those measured. */
+const BUFFER_WEIGHT = 4;
 
 /** One RSocket frame in each binary message. `socket` is the connection under it, if that shows. */
 export class WebSocketDuplex implements Duplex {
@@ -35,6 +38,7 @@ export class WebSocketDuplex implements Duplex {
     }
     wire.start(listener);
     webSocket.on('message', (message: Buffer, isBinary) => {
+      makeGarbageFor(BUFFER_WEIGHT * message.length);
       if (isBinary) return listener.onBytes(message);
       this.failure = new Error('the peer sent a text message, and RSocket frames are binary');
       webSocket.close(UNSUPPORTED_DATA, 'RSocket frames are binary messages');
