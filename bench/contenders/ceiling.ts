@@ -1,4 +1,4 @@
-import { Server, type CustomTransportStrategy } from '@nestjs/microservices';
+import { BaseRpcContext, Server, type CustomTransportStrategy } from '@nestjs/microservices';
 import { Observable, isObservable } from 'rxjs';
 import type { Contender } from '../contender.js';
 import { connectWire, serveWire, type JsonWire, type Packet } from './json-wire.js';
@@ -6,6 +6,11 @@ import { BenchController, NO_OP_INTERCEPTOR, nestClient, serveNest } from './nes
 
 class MinimalStrategy extends Server implements CustomTransportStrategy {
   port = '';
+
+  /** Behind an interceptor Nest does more for a call that has a context, as every real transport's has. */
+  constructor(private readonly hasContext: boolean) {
+    super();
+  }
 
   async listen(callback: () => void): Promise<void> {
     this.port = await serveWire((packet, wire) => void this.answer(packet, wire));
@@ -21,7 +26,8 @@ class MinimalStrategy extends Server implements CustomTransportStrategy {
   }
 
   private async answer({ id, route, data }: Packet, wire: JsonWire): Promise<void> {
-    const result: unknown = await this.messageHandlers.get(route!)!(data);
+    const context = this.hasContext ? new BaseRpcContext([]) : undefined;
+    const result: unknown = await this.messageHandlers.get(route!)!(data, context);
     if (id === 0) return;
     if (!isObservable(result)) return wire.send({ id, data: result, end: true });
     // An interceptor makes an Observable of one value too.
@@ -37,7 +43,7 @@ class MinimalStrategy extends Server implements CustomTransportStrategy {
  */
 export const ceiling = (intercepted: boolean): Contender => ({
   async serve() {
-    const strategy = new MinimalStrategy();
+    const strategy = new MinimalStrategy(intercepted);
     await serveNest(
       { strategy },
       { controllers: [BenchController], providers: intercepted ? [NO_OP_INTERCEPTOR] : [] },
