@@ -76,7 +76,10 @@ function describeHandlers(register: ListenersController['registerPatternHandlers
           [APPLICATION]: application,
         },
       }));
-    const sharing = Object.create(this, { metadataExplorer: { value: { explore } } }) as ListenersController;
+    const sharing = Object.create(this, {
+      metadataExplorer: { value: { explore } },
+      ...(JOIN in server && { contextCreator: { value: withoutNotifier(this) } }),
+    }) as ListenersController;
     binding.application = application;
     try {
       return register.call(sharing, controller, server, moduleKey);
@@ -84,6 +87,15 @@ function describeHandlers(register: ListenersController['registerPatternHandlers
       binding.application = undefined;
     }
   };
+}
+
+/**
+ * From 12.6 on, Nest keeps a ReplaySubject in a WeakMap for each intercepted call, at a third of the call's
+ * cost. Only its TCP server reads it. An older Nest never asks, so there is no method to check for.
+ */
+function withoutNotifier(listeners: ListenersController): unknown {
+  const creator = Reflect.get(listeners, 'contextCreator') as object;
+  return Object.create(creator, { attachHandlerObservableNotifier: { value: () => undefined } });
 }
 
 /**
