@@ -101,7 +101,8 @@ export function webSocketClientTransport({ tls, headers }: WebSocketClientOption
         signal.addEventListener('abort', abort);
         webSocket.on('error', (error) => reject(withRemedy(error)));
         let socket: Socket | undefined;
-        webSocket.once('upgrade', (response) => (socket = response.socket));
+        // Bun's response has a null socket.
+        webSocket.once('upgrade', (response) => (socket = response.socket ?? undefined));
         webSocket.once('open', () => {
           signal.removeEventListener('abort', abort);
           resolve(new WebSocketDuplex('client', webSocket, socket, socket ? peerOf(socket) : {}));
