@@ -31,7 +31,7 @@ export class Outbox {
   private scheduled = false;
   private turnStart = 0;
   private turnFrames = 0;
-  /** Whether the last turn was a full one, which the peer reads while this one is made. */
+  /** Whether a stream filled the last turn and goes on in this one, so that the peer reads meanwhile. */
   private peerIsBusy = false;
 
   constructor(
@@ -131,7 +131,7 @@ export class Outbox {
     this.scheduled = false;
     const { link } = this;
     while (link?.writable && this.writeBatch(link));
-    this.peerIsBusy = this.turns.isFull;
+    this.peerIsBusy = this.turns.isFull && this.turns.hasLine;
     this.turns.begin(this.writtenBytes);
     this.reportWritten();
     this.turns.wakeLine();
