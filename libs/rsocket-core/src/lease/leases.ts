@@ -42,6 +42,12 @@ class Lease {
     this.expiresAt = this.clock.now() + timeToLive;
   }
 
+  /** What was sent under it may outlast several links, so these withdrawals add up. */
+  reset(): void {
+    this.withdrawn += this.requests;
+    this.requests = 0;
+  }
+
   use(): boolean {
     if (this.remaining === 0) return false;
     this.requests--;
@@ -127,7 +133,7 @@ class Leases implements LeasePart, Lessee {
 
   /** A lease does not carry over to a new link. */
   unlink(): void {
-    for (const lease of [this.received, this.granted]) lease.replace({ requests: 0, timeToLive: 0 });
+    for (const lease of [this.received, this.granted]) lease.reset();
     if (this.state !== 'open') return;
     this.state = 'unlinked';
     this.cancelTimer?.();
