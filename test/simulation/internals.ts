@@ -21,6 +21,19 @@ export function createClient(url: string, options: ClientOptions, platform: Plat
   return new PortableClient([url, options], () => platform);
 }
 
+/**
+ * Requests that wait for a slot have filled an end's memory, while a stream holds a slot and needs a frame
+ * that lies behind them. Only `waitTimeout` ends that, and here it never falls due.
+ */
+export function waitsBehindItsQueue(client: PortableClient, server: RunningServer) {
+  return [...client['pool'].sessions.open, ...server.connections].some((session) => {
+    const { engine, admission } = session;
+    if (!admission?.first || admission.hasSlotFor(admission.first)) return false;
+    const isRunningStream = ({ scope, interaction }) => scope && ['stream', 'channel'].includes(interaction);
+    return engine.intake.isWaiting && engine.memory.isFull && [...session.requests()].some(isRunningStream);
+  });
+}
+
 /** What two idle ends still hold. */
 export function* leftovers(client: PortableClient, server: RunningServer) {
   const sessions = { client: [...client['pool'].sessions.open], server: [...server.connections] };

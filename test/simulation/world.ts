@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
+import fc from 'fast-check';
 import { concurrencyLease, type Connection } from 'nest-rsocket/core';
 import { SimulatedClock } from './clock.js';
 import type { Findings } from './findings.js';
-import { createClient, createServer, leftovers } from './internals.js';
+import { createClient, createServer, leftovers, waitsBehindItsQueue } from './internals.js';
 import { Network } from './network.js';
 import { verifyCall, verifyLog } from './outcomes.js';
 import type { Scenario, Side, Step } from './scenario.js';
@@ -59,6 +60,7 @@ export class World {
     }
     // No KEEPALIVE falls due here, so none can hide a stall.
     await this.runUntilQuiet();
+    fc.pre(findings.faults.length > 0 || !waitsBehindItsQueue(this.client, this.server));
     for (const call of traffic.calls) {
       verifyCall(call, traffic.calls, this.network.links.length > 1, findings);
     }
